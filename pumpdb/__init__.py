@@ -1,0 +1,25 @@
+"""Enumerate every feasible pump schedule of an EPANET model, store them, and query them.
+
+Names load on first use, so that a lookup never pays for importing Numba, WNTR or EPANET.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_PUBLIC = {
+    "InputError": "pumpdb.errors",
+    "PumpdbError": "pumpdb.errors",
+}
+__all__ = sorted(_PUBLIC)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'pumpdb' has no attribute {name!r}")
+    return getattr(import_module(_PUBLIC[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Engines that advance a batch of states by one period."""

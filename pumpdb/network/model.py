@@ -1,0 +1,184 @@
+"""An EPANET model as plain data, in EPANET's internal units: feet, cubic feet a second and seconds.
+
+Indices count from zero in the toolkit's order, so junctions come before tanks and reservoirs. -1 means none.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Curve = tuple[tuple[float, float], ...]
+
+
+class LinkKind(IntEnum):
+    """The toolkit's link types."""
+
+    CHECK_PIPE = 0
+    PIPE = 1
+    PUMP = 2
+    PRV = 3
+    PSV = 4
+    PBV = 5
+    FCV = 6
+    TCV = 7
+    GPV = 8
+    PCV = 9
+
+
+class LinkState(IntEnum):
+    """What a model or a control asks of a link. ACTIVE is a valve that follows its setting."""
+
+    CLOSED = 0
+    OPEN = 1
+    ACTIVE = 2
+
+
+@dataclass(frozen=True)
+class Units:
+    """The model's units by name, and how many of each make one internal unit (EPANET's own factors)."""
+
+    flow: str
+    length: str
+    pressure: str
+    flow_per_cfs: float
+    length_per_ft: float
+    pressure_per_ft: float
+
+
+@dataclass(frozen=True)
+class Times:
+    """The model's [TIMES], as the toolkit holds them after its own adjustments."""
+
+    hydraulic_step_seconds: int
+    pattern_step_seconds: int
+    pattern_start_seconds: int
+    report_step_seconds: int
+    start_clock_seconds: int
+
+
+@dataclass(frozen=True)
+class Options:
+    """The model's [OPTIONS] that bear on hydraulics."""
+
+    headloss: Literal["H-W", "D-W", "C-M"]
+    accuracy: float
+    trials: int
+    viscosity_ft2_per_s: float
+    specific_gravity: float
+    demand_multiplier: float
+    emitter_exponent: float
+    emitter_backflow: bool
+    pressure_driven: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Every node. An emitter lets out `emitter_cfs` × (pressure head in feet) ** exponent."""
+
+    ids: tuple[str, ...]
+    junctions: int
+    elevation_ft: Floats
+    emitter_cfs: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Demands:
+    """One entry a demand category, with the model's default pattern filled in, before the demand multiplier."""
+
+    junction: Ints
+    base_cfs: Floats
+    pattern: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Every link, as it is at time zero.
+
+    `roughness` is C, Manning's n or feet. `minor_loss` is the coefficient K. `setting` is a pump's relative speed,
+    a PRV's, PSV's or PBV's pressure head in feet, an FCV's flow in cfs or a TCV's K.
+    """
+
+    ids: tuple[str, ...]
+    kind: Ints
+    start: Ints
+    end: Ints
+    length_ft: Floats
+    diameter_ft: Floats
+    roughness: Floats
+    minor_loss: Floats
+    state: Ints
+    setting: Floats
+    leaks: NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Reservoir:
+    """A fixed head: the node's elevation, times its pattern."""
+
+    node: int
+    pattern: int
+
+
+@dataclass(frozen=True)
+class Tank:
+    """Levels are above the node's elevation. `volumes` is (level, ft³): two points for a cylinder, or its curve."""
+
+    node: int
+    initial_level_ft: float
+    min_level_ft: float
+    max_level_ft: float
+    volumes: Curve
+    can_overflow: bool
+
+    def volume_ft3(self, level_ft: float) -> float:
+        levels, volumes = zip(*self.volumes, strict=True)
+        return float(np.interp(level_ft, levels, volumes))
+
+
+@dataclass(frozen=True)
+class Pump:
+    """`heads` is the model's (cfs, ft) points, or empty at constant power. `efficiencies` is (cfs, percent)."""
+
+    link: int
+    kind: Literal["constant-power", "power-function", "custom"]
+    heads: Curve
+    power_hp: float
+    efficiencies: Curve
+    efficiency_percent: float
+    speed_pattern: int
+
+
+@dataclass(frozen=True)
+class Control:
+    """A simple control. `head_ft` is the grade at `node` that sets it off; `setting` is as in Links."""
+
+    trigger: Literal["below", "above", "timer", "clock"]
+    link: int
+    state: LinkState
+    setting: float
+    node: int
+    head_ft: float
+    seconds: int
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Everything in a model that bears on its hydraulics. Disabled controls and rules are left out."""
+
+    units: Units
+    times: Times
+    options: Options
+    nodes: Nodes
+    demands: Demands
+    links: Links
+    reservoirs: tuple[Reservoir, ...]
+    tanks: tuple[Tank, ...]
+    pumps: tuple[Pump, ...]
+    patterns: tuple[tuple[float, ...], ...]
+    controls: tuple[Control, ...]
+    rules: int

@@ -1,0 +1,47 @@
+"""Why a schedule, or the start of one, is given up."""
+
+from enum import IntEnum
+
+
+class Reason(IntEnum):
+    """The lower-case names appear in `search_stats` and in manifests, so they never change."""
+
+    OK = 0
+    UNBALANCED = 1
+    PUMP_HEAD = 2
+    MIN_PRESSURE = 3
+    MAX_PRESSURE = 4
+    TANK_EMPTY = 5
+    TANK_FULL = 6
+    MIN_LEVEL = 7
+    MAX_LEVEL = 8
+    STEP_CAP = 9
+    END_LEVEL = 10
+    MAX_STARTS = 11
+    MAX_PUMPS = 12
+    VOLUME_BOUND = 13
+    COST_BOUND = 14
+
+    @property
+    def meaning(self) -> str:
+        """The reason in an operator's words."""
+        return _MEANINGS[self]
+
+
+_MEANINGS = {
+    Reason.OK: "within every limit",
+    Reason.UNBALANCED: "the network does not balance",
+    Reason.PUMP_HEAD: "a pump cannot deliver its head",
+    Reason.MIN_PRESSURE: "a pressure is below min_pressure, or negative",
+    Reason.MAX_PRESSURE: "a pressure is above max_pressure",
+    Reason.TANK_EMPTY: "a tank is held empty",
+    Reason.TANK_FULL: "a tank is held full",
+    Reason.MIN_LEVEL: "a level is below min_level",
+    Reason.MAX_LEVEL: "a level is above max_level",
+    Reason.STEP_CAP: "a period needs more hydraulic steps than the cap allows",
+    Reason.END_LEVEL: "a tank ends below its initial level",
+    Reason.MAX_STARTS: "a pump starts more often than max_starts",
+    Reason.MAX_PUMPS: "more pumps run than max_pumps allows",
+    Reason.VOLUME_BOUND: "no way of finishing the day keeps the tanks and pressures within their limits",
+    Reason.COST_BOUND: "every way of finishing the day costs more than the ceiling",
+}

@@ -1,0 +1,1 @@
+"""The file a user writes, as one validated, immutable Scenario."""

@@ -1,0 +1,98 @@
+"""A scenario after validation. It holds the content of every file it names, so it can travel and be stored."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pumpdb.clock import Window
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """An EPANET input file: the name to use in messages, and its decoded text with `\\n` line ends."""
+
+    name: str
+    text: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The stretch of time scheduled, from the model's Start ClockTime. No hydraulic step means the model's."""
+
+    periods: int = 24
+    period_seconds: int = 3600
+    hydraulic_step_seconds: int | None = None
+
+    @property
+    def seconds(self) -> int:
+        return self.periods * self.period_seconds
+
+
+@dataclass(frozen=True)
+class Station:
+    """Interchangeable pumps, by their ids in the model."""
+
+    name: str
+    pumps: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class PumpCap:
+    """At most this many pumps, of one station or of all, in every period that overlaps the window."""
+
+    during: Window
+    pumps: int
+    station: str | None = None
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a feasible schedule must respect, in the model's units."""
+
+    max_starts: int = 3
+    starts: Literal["cyclic", "within-day"] = "cyclic"
+    end_level: Literal["initial", "free"] = "initial"
+    full_tank: Literal["reject", "close"] = "reject"
+    min_pressure: Mapping[str, float] = field(default_factory=dict)
+    max_pressure: Mapping[str, float] = field(default_factory=dict)
+    min_level: Mapping[str, float] = field(default_factory=dict)
+    max_level: Mapping[str, float] = field(default_factory=dict)
+    max_pumps: tuple[PumpCap, ...] = ()
+
+    @property
+    def cyclic(self) -> bool:
+        return self.starts == "cyclic"
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """Prices per kWh in equal slices of the clock day from 00:00. What is None comes from the model."""
+
+    prices: tuple[float, ...] | None = None
+    demand_charge: float | None = None
+    currency: str = "$"
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One day's demands and initial levels. `demand` is multipliers in equal slices of the clock day from 00:00."""
+
+    name: str = "base"
+    demand_scale: float = 1.0
+    demand: tuple[float, ...] | None = None
+    initial_levels: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A network, limits, a tariff and profiles. `source` names it in messages; no stations means every pump."""
+
+    name: str
+    source: str
+    network: ModelFile
+    horizon: Horizon = Horizon()
+    stations: tuple[Station, ...] = ()
+    limits: Limits = Limits()
+    tariff: Tariff = Tariff()
+    within_percent: float | None = None
+    profiles: tuple[Profile, ...] = (Profile(),)
