@@ -1,0 +1,101 @@
+"""The `pumpdb` command. Each command is a thin call to the Python API, and imports what it needs when it runs."""
+
+import errno
+import io
+import os
+import sys
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from pumpdb import __version__
+from pumpdb.cli.common import note
+from pumpdb.errors import PumpdbError
+
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
+
+class _Commands(TyperGroup):
+    """Turns every failure that a user can cause into one message and an exit status."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except PumpdbError as error:
+            note(f"Error: {error}")
+            raise typer.Exit(error.exit_status) from None
+        except KeyboardInterrupt:
+            note("Interrupted.")
+            raise typer.Exit(_INTERRUPTED) from None
+        except MemoryError:
+            note("Error: out of memory. Ask for less at once, or free some memory.")
+            raise typer.Exit(1) from None
+        except OSError as error:
+            _drop_unwritable_output()
+            # Windows reports a closed pipe as EINVAL.
+            if error.errno == errno.EPIPE or (os.name == "nt" and error.errno == errno.EINVAL and not error.filename):
+                raise typer.Exit(_BROKEN_PIPE) from None
+            note(f"Error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+            raise typer.Exit(1) from None
+
+
+def _drop_unwritable_output() -> None:
+    """Python flushes standard output again at exit, and would complain a second time."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+app = typer.Typer(
+    cls=_Commands,
+    name="pumpdb",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    # Help and usage errors quote TOML tables and users' values, whose brackets are not markup.
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pumpdb {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _pumpdb(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Enumerate every feasible pump schedule of an EPANET model, store them, and query them.
+
+    Exit status: 0 done, 1 failed, 2 bad input, 3 nothing matches or the schedule is infeasible.
+
+    Example: pumpdb demo
+    """
+
+
+def _register(command: str, module: str, function: str | None = None) -> None:
+    app.command(command)(getattr(import_module(f"pumpdb.cli.{module}"), function or command))
+
+
+# In the order that the help lists them.
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A console that lacks a character of some pump's id shows an escape rather than failing.
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="pumpdb", windows_expand_args=sys.argv[1:2] != ["sql"])
