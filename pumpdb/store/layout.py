@@ -1,0 +1,91 @@
+"""Where things are in a warehouse of format 1. docs/storage.md describes it."""
+
+import hashlib
+import re
+import secrets
+from pathlib import Path
+
+from pumpdb.errors import InputError
+from pumpdb.store.files import read_json, subfolders
+
+FORMAT = 1
+
+# At the top of a warehouse.
+MARKER = "pumpdb.json"
+CATALOG = "catalog.duckdb"
+CATALOG_RECORD = "catalog.json"
+OLD_CATALOGS = "old-catalogs"
+WRITER_LOCK = "writer.lock"
+WRITER_RECORD = "writer.json"
+READERS_LOCK = "readers.lock"
+DATA = "data"
+
+# In a scenario's folder.
+PROFILE_ORDER = "profiles.json"
+
+# In a build's folder.
+MANIFEST = "manifest.json"
+REMOVED = "removed.json"
+PLAN = "plan.json"
+DAMAGED = "damaged.json"
+MODEL = "model.inp"
+SCENARIO = "scenario.json"
+
+_NAMED_FOLDER = re.compile(r"[a-z0-9_]+-[0-9a-f]{12}")
+_BUILD_FOLDER = re.compile(r"[0-9]{6,}-[0-9a-f]{6}")
+
+
+def folder_name(name: str) -> str:
+    """A readable hint of a name, then a hash of it: safe on every file system, and distinct even where case is not."""
+    hint = re.sub(r"[^a-z0-9]+", "_", name.lower())[:20] or "_"
+    return f"{hint}-{hashlib.sha256(name.encode(errors='surrogatepass')).hexdigest()[:12]}"
+
+
+def scenario_folder(root: Path, scenario: str) -> Path:
+    return root / DATA / folder_name(scenario)
+
+
+def profile_folder(root: Path, scenario: str, profile: str) -> Path:
+    return scenario_folder(root, scenario) / folder_name(profile)
+
+
+def scenario_folders(root: Path) -> list[Path]:
+    return [folder for folder in subfolders(root / DATA) if _NAMED_FOLDER.fullmatch(folder.name)]
+
+
+def profile_folders(scenario: Path) -> list[Path]:
+    return [folder for folder in subfolders(scenario) if _NAMED_FOLDER.fullmatch(folder.name)]
+
+
+def every_profile_folder(root: Path) -> list[Path]:
+    return [profile for scenario in scenario_folders(root) for profile in profile_folders(scenario)]
+
+
+def build_folders(profile: Path) -> list[Path]:
+    """A profile's builds, finished or not, oldest first."""
+    return sorted((folder for folder in subfolders(profile) if _BUILD_FOLDER.fullmatch(folder.name)), key=_number)
+
+
+def next_build_folder(profile: Path) -> Path:
+    """A name that sorts after the others. Its random end keeps a path from ever meaning two things to a cache."""
+    number = max(map(_number, build_folders(profile)), default=0) + 1
+    return profile / f"{number:06}-{secrets.token_hex(3)}"
+
+
+def _number(build: Path) -> int:
+    return int(build.name.partition("-")[0])
+
+
+def check_format(root: Path) -> None:
+    """Refuse a warehouse that a later release wrote. An absent or empty one passes."""
+    marker = read_json(root / MARKER)
+    if isinstance(marker, dict):
+        refuse_newer(marker.get("format"), root)
+
+
+def refuse_newer(found: object, place: Path) -> None:
+    if isinstance(found, int) and found > FORMAT:
+        raise InputError(
+            f"{place} has warehouse format {found}, which is newer than this pumpdb reads (format {FORMAT}). "
+            "Upgrade pumpdb, or use another warehouse."
+        )

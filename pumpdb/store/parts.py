@@ -1,0 +1,205 @@
+"""Writing schedules to Parquet parts in bands of cost, and reading them back. Lookups do not import this."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from pumpdb.search.results import Found
+from pumpdb.store.columns import MAX_STARTS, NO_LIMIT, Columns, Scales
+from pumpdb.store.files import aside, put_in_place, sha256_of
+from pumpdb.store.manifest import Part
+
+GROUP_ROWS = 122_880
+"""DuckDB's own row group size: the unit in which it shares a scan among threads."""
+
+GROUPS_IN_PART = 16
+
+
+class Rows(NamedTuple):
+    """Schedules as stored: `[column, row]`, for `Columns.wide` and `Columns.narrow`."""
+
+    wide: NDArray[np.int64]
+    narrow: NDArray[np.int32]
+
+    @property
+    def cost(self) -> NDArray[np.int64]:
+        return self.wide[0]
+
+    @property
+    def keys(self) -> NDArray[np.int64]:
+        return self.wide[1:]
+
+    def take(self, rows: NDArray[np.intp]) -> "Rows":
+        return Rows(self.wide.take(rows, axis=1, mode="clip"), self.narrow.take(rows, axis=1, mode="clip"))
+
+
+def pack(found: Found, station_sizes: Sequence[int], scales: Scales) -> Rows:
+    """Turn a block from the search into stored integers."""
+    stations, periods, rows = found.counts.shape
+    keys = Columns(stations, periods).keys
+    wide = np.zeros((1 + len(keys), rows), "<i8")
+    wide[0] = np.rint(found.cost * scales.cost)
+    for column, key in zip(wide[1:], keys, strict=True):
+        # Filling bytes, two periods at a time, moves an eighth of the memory that shifting whole words would.
+        last_first = found.counts[key.station, key.first_period : key.first_period + key.digits][::-1]
+        octets = column.view(np.uint8).reshape(rows, 8)
+        for digit in range(0, key.digits, 2):
+            pair = last_first[digit : digit + 2]
+            octets[:, digit // 2] = pair[0] + pair[1] * np.uint8(16) if len(pair) == 2 else pair[0]
+    sizes = np.array(station_sizes, np.int16)[:, None]
+    summary = [
+        _scaled(found.peak_kw, scales.peak),
+        _scaled(found.tank_margin, scales.margin),
+        _scaled(found.pressure_margin, scales.margin),
+        ((found.rises + sizes - 1) // sizes).max(axis=0),
+    ]
+    return Rows(wide, np.concatenate([np.stack(summary), found.rises, found.energy], dtype=np.int32))
+
+
+def _scaled(values: NDArray[np.float32], scale: int) -> NDArray[np.int32]:
+    return np.rint(np.multiply(values, scale, dtype=np.float64)).clip(-NO_LIMIT, NO_LIMIT).astype(np.int32)
+
+
+def read_rows(path: Path, columns: Columns) -> Iterator[Rows]:
+    """A part's rows in order, a row group at a time."""
+    with path.open("rb") as source, pq.ParquetFile(source, pre_buffer=False) as file:
+        for group in range(file.num_row_groups):
+            table = file.read_row_group(group, use_threads=False)
+            yield Rows(matrix(table, columns.wide, np.int64), matrix(table, columns.narrow, np.int32))
+
+
+def matrix(table: pa.Table, names: Sequence[str], dtype: type) -> NDArray:
+    """Some columns as `[column, row]`. Arrow's own conversions would import pandas, which takes half a second."""
+    return np.stack(
+        [np.concatenate([np.from_dlpack(chunk) for chunk in table[name].chunks], dtype=dtype) for name in names]
+    )
+
+
+class BandWriter:
+    """Deals rows into bands, keeping their order, and holds at most a row group of each band in memory.
+
+    Band `i` takes the stored costs from `edges[i - 1]` up to, but not including, `edges[i]`. Parts are named after
+    `stem`, and appear whole. Use it in a `with` block, which discards what is unfinished.
+    """
+
+    def __init__(self, folder: Path, stem: str, columns: Columns, edges: Sequence[int]) -> None:
+        self._edges = list(edges)
+        self._bands = [_Band(folder, stem, columns, band) for band in range(len(edges) + 1)]
+
+    def add(self, rows: Rows) -> None:
+        band_of = np.zeros(len(rows.cost), np.uint8)
+        for edge in self._edges:
+            band_of += rows.cost >= edge
+        for number, band in enumerate(self._bands):
+            band.add(rows, np.flatnonzero(band_of == number))
+
+    def finish(self) -> list[Part]:
+        return [part for band in self._bands for part in band.finish()]
+
+    def __enter__(self) -> "BandWriter":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for band in self._bands:
+            band.discard()
+
+
+class _Band:
+    def __init__(self, folder: Path, stem: str, columns: Columns, band: int) -> None:
+        self._folder, self._stem, self._columns, self._band = folder, stem, columns, band
+        self._waiting: list[Rows] = []
+        self._waiting_rows = 0
+        self._file: _PartFile | None = None
+        self._parts: list[Part] = []
+
+    def add(self, rows: Rows, chosen: NDArray[np.intp]) -> None:
+        while len(chosen):
+            room = GROUP_ROWS - self._waiting_rows
+            fitting, chosen = chosen[:room], chosen[room:]
+            self._waiting.append(rows.take(fitting))
+            self._waiting_rows += len(fitting)
+            if self._waiting_rows == GROUP_ROWS:
+                self._write_group()
+
+    def _write_group(self) -> None:
+        if self._file and self._file.rows >= GROUP_ROWS * GROUPS_IN_PART:
+            self._close()
+        if self._file is None:
+            name = f"{self._stem}-{self._band:02}-{len(self._parts):03}.parquet"
+            self._file = _PartFile(self._folder / name, self._columns)
+        self._file.write(Rows(*(np.concatenate(blocks, axis=1) for blocks in zip(*self._waiting, strict=True))))
+        self._waiting, self._waiting_rows = [], 0
+
+    def _close(self) -> None:
+        if self._file:
+            self._parts.append(self._file.close(self._band))
+            self._file = None
+
+    def finish(self) -> list[Part]:
+        if self._waiting:
+            self._write_group()
+        self._close()
+        return self._parts
+
+    def discard(self) -> None:
+        if self._file:
+            self._file.discard()
+
+
+class _PartFile:
+    def __init__(self, path: Path, columns: Columns) -> None:
+        self._path, self._written = path, aside(path)
+        self._names = [*columns.wide, *columns.narrow]
+        self._ranged = self._names[: -columns.periods]
+        self._ranges: dict[str, tuple[int, int]] = {}
+        self.rows = 0
+        self._schema = pa.schema(
+            pa.field(name, pa.int64() if name in columns.wide else pa.int32(), nullable=False) for name in self._names
+        )
+        few_values = [MAX_STARTS, *columns.rises]
+        self._sink = pa.OSFile(str(self._written), "wb")
+        self._writer = pq.ParquetWriter(
+            self._sink,
+            self._schema,
+            compression="zstd",
+            compression_level=1,
+            use_dictionary=few_values,
+            column_encoding={name: "BYTE_STREAM_SPLIT" for name in self._names if name not in few_values},
+            write_statistics=self._ranged,
+            write_batch_size=GROUP_ROWS,
+            max_rows_per_page=GROUP_ROWS,
+            store_schema=False,
+        )
+
+    def write(self, rows: Rows) -> None:
+        values = [*rows.wide, *rows.narrow]
+        arrays = [
+            pa.Array.from_buffers(field.type, len(column), [None, pa.py_buffer(column)])
+            for field, column in zip(self._schema, values, strict=True)
+        ]
+        self._writer.write_table(pa.Table.from_arrays(arrays, schema=self._schema))
+        self.rows += len(rows.cost)
+        for name, column in zip(self._ranged, values, strict=False):
+            extremes = [int(column.min()), int(column.max()), *self._ranges.get(name, ())]
+            self._ranges[name] = min(extremes), max(extremes)
+
+    def close(self, band: int) -> Part:
+        self._writer.close()
+        self._sink.close()
+        size, sha256 = self._written.stat().st_size, sha256_of(self._written)
+        put_in_place(self._written, self._path)
+        return Part(self._path.name, size, sha256, self.rows, band, self._ranges)
+
+    def discard(self) -> None:
+        # Closing writes a footer, which fails again on the full disk that may have brought us here.
+        for close in (self._writer.close, self._sink.close):
+            with suppress(OSError, pa.ArrowException):
+                close()
+        self._writer.is_open = False
+        self._written.unlink(missing_ok=True)

@@ -1,0 +1,91 @@
+"""Finding the published builds. Call these inside `readers.reading`, which keeps their files from being deleted."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from pumpdb.errors import InputError, did_you_mean
+from pumpdb.scenario.model import Scenario
+from pumpdb.store import layout
+from pumpdb.store.files import read_json
+from pumpdb.store.integrity import require_intact
+from pumpdb.store.manifest import DamagedError, Manifest, load_manifest
+
+
+def current(profile_folder: Path) -> Manifest | None:
+    """The newest build that has a manifest, if any has."""
+    while True:
+        builds = layout.build_folders(profile_folder)
+        for build in reversed(builds):
+            try:
+                return load_manifest(build)
+            except FileNotFoundError:
+                continue
+        if builds == layout.build_folders(profile_folder):
+            return None
+
+
+def find_manifest(root: Path, scenario: str, profile: str | None = None) -> Manifest:
+    """The build of one profile, by default the scenario's first. It reads no other profile's files."""
+    layout.check_format(root)
+    if profile is None:
+        found = next(filter(None, map(current, _ordered(layout.scenario_folder(root, scenario)))), None)
+    else:
+        found = current(layout.profile_folder(root, scenario, profile))
+    if found is None:
+        raise not_stored(root, scenario, profile)
+    return found
+
+
+def manifests(root: Path, scenario: str | None = None, damaged: list[DamagedError] | None = None) -> list[Manifest]:
+    """The builds of one scenario or of all, by scenario name and then in the order of the scenario's profiles.
+
+    A manifest that cannot be read is an error, unless there is a list to put it in.
+    """
+    layout.check_format(root)
+    found = []
+    for folder in layout.scenario_folders(root) if scenario is None else [layout.scenario_folder(root, scenario)]:
+        for profile in _ordered(folder):
+            try:
+                found.append(current(profile))
+            except DamagedError as error:
+                if damaged is None:
+                    raise
+                damaged.append(error)
+    return sorted(filter(None, found), key=lambda manifest: manifest.scenario)
+
+
+def _ordered(scenario_folder: Path) -> Iterator[Path]:
+    order = read_json(scenario_folder / layout.PROFILE_ORDER)
+    seen = set()
+    for name in order if isinstance(order, list) else ():
+        folder = scenario_folder / layout.folder_name(str(name))
+        if folder not in seen:
+            seen.add(folder)
+            yield folder
+    yield from (folder for folder in layout.profile_folders(scenario_folder) if folder not in seen)
+
+
+def not_stored(root: Path, scenario: str, profile: str | None) -> InputError:
+    """The error for a name that the warehouse does not hold, with those that it does."""
+    stored = manifests(root, damaged=[])
+    profiles = [manifest.profile for manifest in stored if manifest.scenario == scenario]
+    if profiles and profile is not None:
+        return InputError(f'Scenario "{scenario}" in {root} has no profile "{profile}".{_choices(profile, profiles)}')
+    if not stored:
+        return InputError(f"The warehouse {root} is empty. Fill it with `pumpdb build FILE`, or try `pumpdb demo`.")
+    names = sorted({manifest.scenario for manifest in stored})
+    return InputError(f'The warehouse {root} has no scenario "{scenario}".{_choices(scenario, names)}')
+
+
+def _choices(wanted: str, names: list[str]) -> str:
+    more = f" and {len(names) - 10} more" if len(names) > 10 else ""
+    return f"{did_you_mean(wanted, names)} It has: {', '.join(names[:10])}{more}."
+
+
+def stored_scenario(manifest: Manifest) -> Scenario:
+    """The scenario as it was built, with that one profile, from the warehouse's own copy of the inputs."""
+    from pumpdb.scenario.record import from_record
+
+    require_intact(manifest, manifest.inputs)
+    model_text = (manifest.folder / layout.MODEL).read_bytes().decode()
+    return from_record(read_json(manifest.folder / layout.SCENARIO), model_text)
