@@ -5,6 +5,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from pumpdb.clock import Window
+from pumpdb.errors import InputError, did_you_mean
+
+MAX_STATION_PUMPS = 9
+"""A schedule has one digit a period."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,14 @@ class Profile:
 
 
 @dataclass(frozen=True)
+class Skeleton:
+    """Search a smaller network: pipes up to this diameter (inches or mm) may go, but not the junctions to keep."""
+
+    max_diameter: float
+    keep: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Scenario:
     """A network, limits, a tariff and profiles. `source` names it in messages; no stations means every pump."""
 
@@ -96,3 +108,13 @@ class Scenario:
     tariff: Tariff = Tariff()
     within_percent: float | None = None
     profiles: tuple[Profile, ...] = (Profile(),)
+    skeleton: Skeleton | None = None
+
+    def profile(self, name: str | None = None) -> Profile:
+        """The profile of that name, or the first."""
+        for profile in self.profiles:
+            if name in (None, profile.name):
+                return profile
+        names = [profile.name for profile in self.profiles]
+        listed = ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
+        raise InputError(f'{self.source} has no profile "{name}". It has: {listed}.{did_you_mean(str(name), names)}')

@@ -1,0 +1,238 @@
+"""One day of prices or demand multipliers from a CSV file, as values in equal slices of the clock day from 00:00."""
+
+import os
+import re
+from collections import Counter
+from decimal import Decimal
+from itertools import pairwise
+from math import gcd
+from pathlib import Path
+
+from pumpdb.clock import DAY_SECONDS, clock_text
+from pumpdb.errors import InputError
+from pumpdb.scenario.cells import Number, Time
+from pumpdb.scenario.sheet import TIME_WORDS, Column, read_columns
+from pumpdb.scenario.table import MAX_MAGNITUDE
+from pumpdb.scenario.text import MEGABYTE, NotTextError, check_size, decode, read_bytes
+
+MAX_SERIES_BYTES = 1 * MEGABYTE
+ROWS_WITHOUT_TIMES = (1, 2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440)
+
+_PRICE_WORDS = re.compile(r"price|tarif|rate|cost|preis|prix|precio|preço|prijs|/ ?[km]wh|价")
+_DEMAND_WORDS = re.compile(r"multipl|demand|fa[ck]tor|pattern|forecast|系数")
+_END_WORDS = re.compile(r"\b(?:end|ending|until|to|he|bis)\b")
+_START_WORDS = re.compile(r"\b(?:start|starting|beginning|from|von)\b")
+_PER_MWH = re.compile(r"(?<![a-z])mwh")
+
+Source = str | os.PathLike[str] | bytes
+
+
+def read_prices(source: Source, name: str | None = None) -> tuple[float, ...]:
+    """Prices per kWh from a path or a file's bytes. `name` stands for the file in messages."""
+    column, times, title = _columns(source, name or "the tariff", _PRICE_WORDS, named=bool(name))
+    prices = _values(column)
+    unit = column.header.lower() if "wh" in column.header.lower() else title.lower()
+    if _PER_MWH.search(unit) and "kwh" not in unit:
+        prices = [price / 1000 for price in prices]
+    return _through_the_day(column, prices, times)
+
+
+def read_multipliers(source: Source, name: str | None = None) -> tuple[float, ...]:
+    """Demand multipliers from a path or a file's bytes. `name` stands for the file in messages."""
+    column, times, _ = _columns(source, name or "the demand file", _DEMAND_WORDS, named=bool(name))
+    multipliers = _values(column)
+    for row, multiplier in enumerate(multipliers):
+        if multiplier < 0:
+            raise column.error(row, "is negative. Give demand multipliers of 0 or more, such as 1.2.")
+    return _through_the_day(column, multipliers, times)
+
+
+def _columns(source: Source, name: str, words: re.Pattern[str], named: bool) -> tuple[Column, list[Column], str]:
+    """The column of values, the columns that say when each applies, and the title."""
+    if isinstance(source, bytes):
+        check_size(data := source, name, MAX_SERIES_BYTES)
+    else:
+        data, name = read_bytes(Path(source), MAX_SERIES_BYTES), name if named else os.fspath(source)
+    try:
+        # Only digits matter here, and every code page agrees on those.
+        text = decode(data, name, meaningful=lambda _: "")
+    except NotTextError as error:
+        raise InputError(f"{error} If it is a workbook, save its sheet as CSV.") from None
+    columns, title = read_columns(text, name)
+    times = [column for column in columns if column.holds(Time)]
+    clocks = [column for column in times if any(isinstance(cell, Time) and cell.has_clock for cell in column.cells)]
+    for column in times:
+        if column not in clocks and len(set(column.texts)) > 2:
+            raise InputError(f"{name} has rows for {len(set(column.texts))} dates. Give one day's values.")
+    numeric = [column for column in columns if column.holds(Number)]
+    counters = [column for column in numeric if column.says(TIME_WORDS) and not column.says(words)]
+    counters += [column for column in numeric if column not in counters and not column.says(words) and _counts(column)]
+    values = [column for column in numeric if column not in counters] or numeric[-1:]
+    if len(values) == 2 and not clocks and not counters and not values[0].header:
+        counters = [values.pop(0)]
+    if len(values) > 1:
+        values = [column for column in values if column.says(words)] or values
+    if len(values) != 1:
+        seen = ", ".join(f'"{column.header or column.texts[0]}"' for column in values or columns)
+        raise InputError(
+            f"{name} has {len(values)} columns that could hold the values ({seen}). Keep one, beside its times. "
+            "With decimal commas, separate columns by semicolons."
+        )
+    return values[0], clocks or [column for column in counters if column is not values[0]][:1], title
+
+
+def _counts(column: Column) -> bool:
+    """Whether a column of numbers rises evenly, in some order, as row numbers and hours do."""
+    values = [cell.read(".") or cell.read(",") or 0 for cell in column.cells if isinstance(cell, Number)]
+    steps = [after - before for before, after in pairwise(sorted(values))]
+    return len(steps) > 2 and max(steps) - min(steps) < min(steps) / 10
+
+
+def _values(column: Column) -> list[Decimal]:
+    values = column.numbers()
+    for row, value in enumerate(values):
+        if abs(value) > MAX_MAGNITUDE:
+            raise column.error(row, f"is too large. Give at most {MAX_MAGNITUDE:,.0f}.")
+    return values
+
+
+def _through_the_day(column: Column, values: list[Decimal], times: list[Column]) -> tuple[float, ...]:
+    if not times:
+        if len(values) not in ROWS_WITHOUT_TIMES:
+            raise InputError(
+                f"{column.file} has {len(values)} values and no times. "
+                "Give the whole day from 00:00 in 24, 48 or 96 rows, or put a time beside each value."
+            )
+        return tuple(map(float, values))
+    by_start = dict(zip(_starts(times, values), values, strict=False))
+    step = gcd(DAY_SECONDS, *by_start)
+    slices, value = [], by_start[max(by_start)]
+    for seconds in range(0, DAY_SECONDS, step):
+        value = by_start.get(seconds, value)
+        slices.append(float(value))
+    return tuple(slices)
+
+
+def _starts(times: list[Column], values: list[Decimal]) -> list[int]:
+    """When each row's value begins, checked to cover one day once."""
+    if len(times) == 2 and times[0].says(_END_WORDS) and not times[1].says(_END_WORDS):
+        times = times[::-1]
+    column = times[0]
+    marks = _clock_times(column) if column.holds(Time) else _numbered_times(column)
+    if len(times) > 2:
+        raise InputError(f"{column.file} has {len(times)} columns of times. Keep the one with the local start times.")
+    if len(times) == 2:
+        ends = _clock_times(times[1])
+        marks = [mark._replace(until_seconds=end.seconds) for mark, end in zip(marks, ends, strict=True)]
+    seconds = [mark.seconds for mark in marks]
+    if marks[0].utc and 0 not in (seconds[0], seconds[-1]) and len({mark.date for mark in marks}) > 1:
+        raise column.error(0, "is in UTC, and the model's time zone is not known. Give local clock times.")
+    stretches = all(mark.until_seconds is not None for mark in marks)
+    # A plotted day often closes with a row for the next midnight, which adds nothing.
+    if len(seconds) > 2 and seconds[0] == 0 == seconds[-1] % DAY_SECONDS and values[-1] in (values[0], values[-2]):
+        marks, seconds = marks[:-1], seconds[:-1]
+    _check_once_each(column, seconds)
+    if stretches:
+        _check_stretches(column, marks)
+    else:
+        _check_no_row_missing(column, seconds)
+        if _are_ends(column, seconds):
+            ends_in_order = sorted(mark % DAY_SECONDS for mark in seconds)
+            before = dict(zip(ends_in_order, ends_in_order[-1:] + ends_in_order[:-1], strict=True))
+            return [before[mark % DAY_SECONDS] for mark in seconds]
+    return [mark % DAY_SECONDS for mark in seconds]
+
+
+def _clock_times(column: Column) -> list[Time]:
+    marks = []
+    for row, cell in enumerate(column.cells):
+        if not isinstance(cell, Time):
+            raise column.error(row, "is not a time of day. Write times such as 07:00, 7 AM or 2026-01-31 07:00.")
+        marks.append(cell)
+    # Two dates may share a day that begins at 07:00, but then the later one has only the earlier hours.
+    by_date: dict[str, list[int]] = {}
+    for mark in marks:
+        by_date.setdefault(mark.date, []).append(mark.seconds)
+    if len(by_date) > 2:
+        raise InputError(f"{column.file} has rows for {len(by_date)} dates. Give one day's values.")
+    return marks
+
+
+def _numbered_times(column: Column) -> list[Time]:
+    """Times given as hours, row numbers, minutes, seconds, 0730 or a spreadsheet's fractions of a day."""
+    numbers = column.numbers()
+    rows, least, most = len(numbers), min(numbers), max(numbers)
+    whole = all(number % 1 == 0 for number in numbers)
+    if whole and rows in ROWS_WITHOUT_TIMES and rows >= 24 and least in (0, 1) and most - least == rows - 1:
+        seconds = [(number - least) * DAY_SECONDS / rows for number in numbers]
+    elif not whole and most - least <= 1:
+        seconds = [(number - int(least)) * DAY_SECONDS for number in numbers]
+    elif most <= 24 and not _counts(column) and all(number % 1 * 100 in (0, 15, 30, 45) for number in numbers):
+        seconds = [int(number) * 3600 + number % 1 * 6000 for number in numbers]
+    elif most <= 24:
+        seconds = [number * 3600 for number in numbers]
+    elif whole and most > 1440 and most <= 2400 and all(number % 100 < 60 for number in numbers):
+        seconds = [number // 100 * 3600 + number % 100 * 60 for number in numbers]
+    elif _counts(column) and (span := (most - least) * rows / (rows - 1)) in (1440, DAY_SECONDS):
+        seconds = [number * DAY_SECONDS / span for number in numbers]
+    else:
+        seconds = [Decimal(-1)]
+    if min(seconds) < 0 or max(seconds) > DAY_SECONDS:
+        raise InputError(
+            f"{column.file} has {rows} rows numbered {least} to {most}, which are not the hours or slices of one day. "
+            "Give 24, 48 or 96 rows, or clock times such as 07:00."
+        )
+    return [Time(60 * round(second / 60)) for second in seconds]
+
+
+def _check_once_each(column: Column, seconds: list[int]) -> None:
+    first: dict[int, int] = {}
+    for row, mark in enumerate(seconds):
+        if mark % 60:
+            raise column.error(row, "is not on a whole minute. Round the times.")
+        if (other := first.setdefault(mark % DAY_SECONDS, row)) != row:
+            raise column.error(
+                row, f"is the same time of day as line {column.lines[other]}. Give one day, with each time once."
+            )
+
+
+def _check_stretches(column: Column, marks: list[Time]) -> None:
+    rows = sorted(range(len(marks)), key=lambda row: marks[row].seconds % DAY_SECONDS)
+    for row, following in zip(rows, rows[1:] + rows[:1], strict=True):
+        until, next_start = marks[row].until_seconds or 0, marks[following].seconds
+        # 07:00-07:59 is another way to write 07:00-08:00.
+        if (next_start - until) % DAY_SECONDS > 60:
+            raise column.error(
+                row,
+                f"ends at {clock_text(until)}, but the next row begins at {clock_text(next_start)}. "
+                "Cover the whole day, without gaps or overlaps.",
+            )
+
+
+def _check_no_row_missing(column: Column, seconds: list[int]) -> None:
+    """A few uneven times are the moments at which a tariff changes; a gap among many even ones is a lost row."""
+    starts = sorted(mark % DAY_SECONDS for mark in seconds)
+    gaps = [after - before for before, after in pairwise([*starts, starts[0] + DAY_SECONDS])]
+    usual, times = Counter(gaps).most_common(1)[0]
+    if usual < max(gaps) and times >= 2 and 3 * times >= 2 * len(gaps) and (usual <= 3600 or len(gaps) > 5):
+        missing = next(start for start, gap in zip(starts, gaps, strict=True) if gap > usual) + usual
+        raise InputError(
+            f"{column.file} has a row every {usual // 60} minutes, but none for {clock_text(missing)}. "
+            "Give the whole day, even where the clocks change."
+        )
+
+
+def _are_ends(column: Column, seconds: list[int]) -> bool:
+    """Whether each time closes its slice, as in the "hour ending" tables of electricity markets."""
+    if not column.holds(Time) and 0 in seconds:
+        return False
+    if column.says(_START_WORDS):
+        return False
+    if column.says(_END_WORDS) or DAY_SECONDS in seconds:
+        return True
+    if len(seconds) >= 24 and seconds[-1] == 0 and seconds[:-1] == sorted(seconds[:-1]):
+        raise column.error(
+            len(seconds) - 1,
+            'comes last, so the times may be starts or ends. Head the column "start" or "end", or begin at 00:00.',
+        )
+    return False

@@ -1,0 +1,169 @@
+"""A CSV file as columns of cells: finds its delimiter, its header, and where its data begin and end."""
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import pairwise, zip_longest
+
+from pumpdb.errors import InputError
+from pumpdb.scenario.cells import Cell, Number, Time, parse_cell
+
+MAX_LINES = 2000
+MAX_COLUMNS = 300
+TIME_WORDS = re.compile(r"\b(?:hour|hr|h\b|he\b|time|clock|period|slot|interval|stunde|zeit|uhr|heure|hora|uur)|时")
+
+_Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Column:
+    """The data rows of one column: each one's line in the file, its text and what that was read as."""
+
+    file: str
+    header: str
+    lines: tuple[int, ...]
+    texts: tuple[str, ...]
+    cells: tuple[Cell, ...]
+
+    def error(self, row: int, problem: str) -> InputError:
+        return InputError(f'{self.file}, line {self.lines[row]}: "{self.texts[row][:40]}" {problem}')
+
+    def holds(self, kind: type) -> bool:
+        return 2 * sum(isinstance(cell, kind) for cell in self.cells) > len(self.cells)
+
+    def says(self, words: re.Pattern[str]) -> bool:
+        return bool(words.search(self.header.lower().replace("_", " ")))
+
+    def numbers(self) -> list[Decimal]:
+        """Every cell's value. One that reads two ways, as 1,234 does, follows the rest of the column."""
+        readings = []
+        for row, cell in enumerate(self.cells):
+            if not isinstance(cell, Number):
+                raise self.error(row, "is not a number. Give a number in every row.")
+            readings.append({mark: value for mark in ".," if (value := cell.read(mark)) is not None})
+        marks = {mark for reading in readings if len(reading) == 1 for mark in reading}
+        for row, reading in enumerate(readings):
+            if len(set(reading.values())) > 1 and len(marks) != 1 and (marks or "," in self.texts[row]):
+                raise self.error(row, "may have decimals or thousands. Write it with a decimal point and no commas.")
+        mark = "," if marks == {","} else "."
+        return [reading.get(mark, next(iter(reading.values()))) for reading in readings]
+
+
+def read_columns(text: str, name: str) -> tuple[list[Column], str]:
+    """The columns that hold anything, and the text above the header."""
+    lines = [
+        (number, line)
+        for number, line in enumerate(unicodedata.normalize("NFKC", text).replace("\u200b", "").split("\n"), 1)
+        if line.strip(' \t,;"') and not line.lstrip().lower().startswith("sep=")
+    ]
+    if len(lines) > MAX_LINES:
+        raise InputError(f"{name} has {len(lines):,} rows; the limit is {MAX_LINES:,}. Give one day's values.")
+    rows = _upright(_split(lines, name), name)
+    parsed = [[parse_cell(cell) for cell in cells] for _, cells in rows]
+    first, last = _data_span(parsed, name)
+    data = [row for row in range(first, last + 1) if not rows[row][1][0].startswith("#")]
+    headers = rows[first - 1][1] if first else []
+    columns = [
+        Column(
+            name,
+            headers[index] if index < len(headers) else "",
+            tuple(rows[row][0] for row in data),
+            tuple(rows[row][1][index] if index < len(rows[row][1]) else "" for row in data),
+            tuple(parsed[row][index] if index < len(parsed[row]) else "" for row in data),
+        )
+        for index in range(max(len(parsed[row]) for row in data))
+    ]
+    title = " ".join(cell for _, cells in rows[: max(first - 1, 0)] for cell in cells)
+    return [column for column in columns if any(column.texts)], title
+
+
+def _split(lines: list[tuple[int, str]], name: str) -> list[_Row]:
+    numeric = [line for _, line in lines if re.search(r"\d", line) and not line.lstrip().startswith("#")]
+    delimiter = next((mark for mark in ";\t|" if 2 * sum(mark in line for line in numeric) > len(numeric)), ",")
+    if delimiter == "," and _commas_are_decimal(lines, name):
+        delimiter = ";"
+    if 2 * sum(bool(_time_space_value(line)) for line in numeric) > len(numeric):
+        return [(number, _time_space_value(line) or [line.strip()]) for number, line in lines]
+    rows = []
+    for number, line in lines:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"{name}, line {number}: {error}. Save the file as CSV.") from None
+        while len(cells) > 1 and not cells[-1].strip():
+            cells.pop()
+        rows.append((number, [cell.strip() for cell in cells]))
+    return rows
+
+
+def _time_space_value(line: str) -> list[str]:
+    """The two cells of `7:00 0.18`, or nothing for any other kind of line."""
+    cells = line.strip().rsplit(None, 1)
+    if len(cells) == 2 and isinstance(parse_cell(line), str) and isinstance(parse_cell(cells[1]), Number):
+        if re.fullmatch(r"\d+", cells[0]) or isinstance(parse_cell(cells[0]), Time):
+            return cells
+    return []
+
+
+def _commas_are_decimal(lines: list[tuple[int, str]], name: str) -> bool:
+    """Whether lines such as `7,35` are one column with decimal commas, and not an hour and a whole number."""
+    alone = [(number, line.strip()) for number, line in lines if isinstance(parse_cell(line), Number)]
+    if 2 * len(alone) < len(lines) - 3 or not any("," in line for _, line in alone):
+        return False
+    pairs = [re.fullmatch(r"(\d{1,5}),\d+", line) for _, line in alone]
+    if 4 * sum(map(bool, pairs)) < 3 * len(pairs):
+        return True
+    # Only some rows of `7,0.35` and `8,1` pass for one number, and the others show that the comma separates.
+    if any(re.fullmatch(r"\s*\d+, ?-?[\d.]+\s*", line) for _, line in set(lines) - set(alone) if "." in line):
+        return False
+    header = next((line for number, line in reversed(lines) if number < alone[0][0]), "")
+    if "," in header and TIME_WORDS.search(header.split(",")[0].lower()):
+        return False
+    firsts = [int(pair[1]) for pair in pairs if pair]
+    steps = [after - before for before, after in pairwise(firsts)]
+    if len(firsts) >= 12:
+        in_order = sorted(firsts)
+        step, times = Counter(after - before for before, after in pairwise(in_order)).most_common(1)[0]
+        return step == 0 or 10 * times < 9 * len(steps) - 10
+    if steps and min(steps) > 0 and firsts[-1] <= 24 and (firsts[0] == 0 or len(steps) > 1):
+        raise InputError(
+            f'{name}, line {alone[0][0]}: "{alone[0][1]}" may be an hour and a value, or one value with a decimal '
+            "comma. Write times as 07:00, or values with a decimal point."
+        )
+    return True
+
+
+def _upright(rows: list[_Row], name: str) -> list[_Row]:
+    """Turn a day written across the sheet, in a row of values under an optional row of times, into columns."""
+    if any(len(cells) > MAX_COLUMNS for _, cells in rows):
+        raise InputError(f"{name} has more than {MAX_COLUMNS} columns. Give a column of times and one of values.")
+    wide = [(number, cells) for number, cells in rows if len(cells) >= 12]
+    if not 0 < len(wide) <= 2 or len(rows) > len(wide) + 3:
+        return rows
+    return [(wide[-1][0], list(cells)) for cells in zip_longest(*(cells for _, cells in wide), fillvalue="")]
+
+
+def _data_span(rows: list[list[Cell]], name: str) -> tuple[int, int]:
+    """The first and last data rows: those shaped like most, or with a time where most have one."""
+    shapes = [tuple((i, type(cell)) for i, cell in enumerate(row) if not isinstance(cell, str)) for row in rows]
+    with_numbers = Counter(shape for shape in shapes if any(kind is Number for _, kind in shape))
+    if not with_numbers:
+        raise InputError(f"{name} has no numbers. Give one value a row, with or without its time: 07:00,0.35")
+    usual = with_numbers.most_common(1)[0][0]
+    times = [index for index, kind in usual if kind is Time]
+    data = [
+        number
+        for number, (row, shape) in enumerate(zip(rows, shapes, strict=True))
+        if set(usual) <= set(shape)
+        or any(isinstance(cell, Time) and cell.has_clock for i, cell in enumerate(row) if i in times)
+        or _is_bad_value_beside_hour(row, usual)
+    ]
+    return data[0], data[-1]
+
+
+def _is_bad_value_beside_hour(row: list[Cell], usual: tuple[tuple[int, type], ...]) -> bool:
+    first = usual[0][0]
+    return len(usual) > 1 and len(row) > max(first, 1) and isinstance(row[first], Number)
