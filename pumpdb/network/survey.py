@@ -1,0 +1,265 @@
+"""Which pumps make a station. A schedule only counts the pumps running, so any of them must do for any other."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpdb.errors import InputError, did_you_mean
+from pumpdb.network import inp
+from pumpdb.network.model import LinkKind, Network, Pump
+from pumpdb.scenario.model import MAX_STATION_PUMPS, Scenario, Station
+
+_NODE_WORDS = ("JUNC", "NODE", "TANK", "RESER")
+
+
+class Rule(NamedTuple):
+    """One of the model's rules: the ids that its conditions read, and the links that it sets."""
+
+    name: str
+    reads_nodes: set[str]
+    reads_links: set[str]
+    sets_links: set[str]
+
+
+class Branch(NamedTuple):
+    """What one pump has to itself on one side: links and junctions, outwards from the pump, up to a shared node."""
+
+    links: tuple[int, ...]
+    junctions: tuple[int, ...]
+    header: int
+
+
+def scheduled_stations(scenario: Scenario, network: Network) -> tuple[Station, ...]:
+    """The scenario's stations, checked against the model as read; or, where it names none, those of the model."""
+    if not network.pumps:
+        raise InputError(f"{scenario.network.name} has no pumps, so there is nothing to schedule. Use another model.")
+    if not scenario.stations:
+        return find_stations(scenario, network)
+    check_stations(scenario, network)
+    return scenario.stations
+
+
+def find_stations(scenario: Scenario, network: Network) -> tuple[Station, ...]:
+    """Every pump, grouped with those it is interchangeable with. A station takes the id of its first pump."""
+    ids = [network.links.ids[pump.link] for pump in network.pumps]
+    survey = Survey(scenario, network, scheduled=ids)
+    groups: list[list[str]] = []
+    for pump in ids:
+        roomy = (group for group in groups if len(group) < MAX_STATION_PUMPS)
+        if group := next((group for group in roomy if not survey.difference(group[0], pump)), None):
+            group.append(pump)
+        else:
+            groups.append([pump])
+    return tuple(Station(group[0], tuple(group)) for group in groups)
+
+
+def check_stations(scenario: Scenario, network: Network) -> None:
+    """Refuse a station that names what is not a pump, or pumps that are not interchangeable."""
+    pumps = [network.links.ids[pump.link] for pump in network.pumps]
+    for station in scenario.stations:
+        for pump in station.pumps:
+            if pump not in pumps:
+                fault = "is not a pump in {}" if pump in network.links.ids else "{} does not have"
+                advice = did_you_mean(pump, pumps) or f" Its pumps are: {', '.join(pumps[:20])}."
+                raise InputError(
+                    f'{scenario.source}: stations.pumps of "{station.name}" names "{pump}", '
+                    f"which {fault.format(scenario.network.name)}.{advice}"
+                )
+    survey = Survey(scenario, network, scheduled=[pump for station in scenario.stations for pump in station.pumps])
+    for station in scenario.stations:
+        for pump in station.pumps[1:]:
+            if difference := survey.difference(station.pumps[0], pump):
+                raise InputError(
+                    f'{scenario.source}: stations.pumps of "{station.name}" has pumps "{station.pumps[0]}" and '
+                    f'"{pump}", which are not interchangeable: {difference}. Give each a station of its own.'
+                )
+
+
+def running_speed(network: Network, link: int) -> float:
+    """A scheduled pump's relative speed when it is on: the model's, or 1 where the model has it stopped."""
+    return float(network.links.setting[link]) or 1.0
+
+
+def read_rules(model_text: str) -> list[Rule]:
+    """The rules that are not disabled."""
+    rules: list[Rule] = []
+    acting = False
+    for line in inp.lines(model_text):
+        if line.section != "[RULES]" or not line.data:
+            continue
+        words = line.words
+        if line.starts_with("RULE"):
+            rules.append(Rule(" ".join(words[1:]), set(), set(), set()))
+            acting = False
+        elif line.starts_with("DISABLED"):
+            del rules[-1:]
+        elif rules and len(words) > 2 and not words[1].upper().startswith("SYST"):
+            acting = acting or line.starts_with("THEN")
+            reads = rules[-1].reads_nodes if words[1].upper().startswith(_NODE_WORDS) else rules[-1].reads_links
+            (rules[-1].sets_links if acting else reads).add(words[2])
+    return rules
+
+
+class Survey:
+    """Compares the pumps of a model as read, given which of them the schedule will drive."""
+
+    def __init__(self, scenario: Scenario, network: Network, scheduled: Iterable[str]) -> None:
+        self._scenario, self._network = scenario, network
+        self._pumps = {network.links.ids[pump.link]: pump for pump in network.pumps}
+        self._links_at: dict[int, list[int]] = defaultdict(list)
+        for link, ends in enumerate(zip(network.links.start.tolist(), network.links.end.tolist(), strict=True)):
+            for node in ends:
+                self._links_at[node].append(link)
+        self._draws = set(network.demands.junction[network.demands.base_cfs != 0].tolist())
+        self._draws |= set(np.flatnonzero(network.nodes.emitter_cfs).tolist())
+        # What only drives scheduled pumps is set aside, so it cannot tell them apart.
+        driven = set(scheduled)
+        self._controls = [control for control in network.controls if network.links.ids[control.link] not in driven]
+        rules = read_rules(scenario.network.text) if network.rules else []
+        self._rules = [rule._replace(sets_links=kept) for rule in rules if (kept := rule.sets_links - driven)]
+
+    def difference(self, one: str, other: str) -> str | None:
+        """The first reason why one pump cannot stand in for the other, if there is one."""
+        return self.machine_difference(one, other) or next(self._in_place(self._pumps[one], self._pumps[other]), None)
+
+    def machine_difference(self, one: str, other: str) -> str | None:
+        """Likewise, leaving aside how they are connected."""
+        return next(self._as_machines(self._pumps[one], self._pumps[other]), None)
+
+    def branches(self, pump: Pump) -> tuple[Branch, Branch]:
+        """The pump's own suction and delivery sides."""
+        links = self._network.links
+        return self._branch(pump.link, int(links.start[pump.link])), self._branch(pump.link, int(links.end[pump.link]))
+
+    def _branch(self, link: int, node: int) -> Branch:
+        links, path, junctions = self._network.links, [], []
+        while node < self._network.nodes.junctions and len(self._links_at[node]) == 2 and node not in self._draws:
+            link = next(other for other in self._links_at[node] if other != link)
+            if links.kind[link] == LinkKind.PUMP:
+                break
+            path.append(link)
+            junctions.append(node)
+            node = int(links.start[link] + links.end[link]) - node
+        return Branch(tuple(path), tuple(junctions), node)
+
+    def _as_machines(self, one: Pump, other: Pump) -> Iterator[str]:
+        network, units = self._network, self._network.units
+        if one.kind != other.kind and "constant-power" in (one.kind, other.kind):
+            yield "one has a constant power and the other a head curve"
+        if not _alike(one.power_hp, other.power_hp):
+            yield f"their powers are {one.power_hp:g} and {other.power_hp:g} hp"
+        for curve, ours, theirs, y_unit, y_factor in (
+            ("head", one.heads, other.heads, units.length, units.length_per_ft),
+            ("efficiency", one.efficiencies, other.efficiencies, "%", 1.0),
+        ):
+            if len(ours) != len(theirs):
+                yield f"their {curve} curves have {len(ours)} and {len(theirs)} points"
+            for points in zip(ours, theirs, strict=False):
+                if not _alike(*points):
+                    shown = (f"{y * y_factor:g} {y_unit} at {x * units.flow_per_cfs:g} {units.flow}" for x, y in points)
+                    yield f"their {curve} curves give {' and '.join(shown)}"
+        speeds = [running_speed(network, pump.link) for pump in (one, other)]
+        if not _alike(*speeds):
+            yield f"their speeds are {speeds[0]:g} and {speeds[1]:g}"
+        if self._scenario.tariff.prices is None and not _alike(*self._prices(one, other)):
+            yield "their prices in [ENERGY] differ (a [tariff] in the scenario would replace both)"
+
+    def _prices(self, *pumps: Pump) -> list[Sequence[float]]:
+        """Each pump's prices, for as long as it takes all their patterns to come round together."""
+        patterns = [self._network.patterns[pump.price_pattern] if pump.price_pattern >= 0 else () for pump in pumps]
+        length = min(math.lcm(*(len(pattern) or 1 for pattern in patterns)), 100_000)
+        return [
+            (pump.price_per_kwh * np.resize(pattern or (1.0,), length)).tolist()
+            for pump, pattern in zip(pumps, patterns, strict=True)
+        ]
+
+    def _in_place(self, one: Pump, other: Pump) -> Iterator[str]:
+        nodes, links = self._network.nodes, self._network.links
+        sides = list(zip(("suction", "delivery"), self.branches(one), self.branches(other), strict=True))
+        for side, ours, theirs in sides:
+            if not self._same_header(ours.header, theirs.header):
+                yield f'their {side} sides lead to different nodes, "{nodes.ids[ours.header]}" and "{nodes.ids[theirs.header]}"'
+        for side, ours, theirs in sides:
+            if len(ours.links) != len(theirs.links):
+                own = (
+                    ", ".join(f'"{links.ids[link]}"' for link in branch.links) or "none" for branch in (ours, theirs)
+                )
+                yield f"their own {side} pipes differ: {' against '.join(own)}"
+            for pair in zip(ours.links, theirs.links, ours.junctions, theirs.junctions, strict=False):
+                if unlike := self._unlike_links(*pair):
+                    yield f'their own {side} pipes "{links.ids[pair[0]]}" and "{links.ids[pair[1]]}" differ in {unlike}'
+                yield from self._unlike_limits(*pair[2:])
+        for pump in (one, other):
+            yield from self._singled_out(pump)
+
+    def _same_header(self, one: int, other: int) -> bool:
+        """Each pump may draw from a reservoir of its own, if they all stand at the same head."""
+        patterns = {reservoir.node: reservoir.pattern for reservoir in self._network.reservoirs}
+        heads = self._network.nodes.elevation_ft
+        return one == other or (one in patterns and patterns[one] == patterns.get(other) and heads[one] == heads[other])
+
+    def _unlike_links(self, one: int, other: int, our_node: int, their_node: int) -> str | None:
+        """How two links differ, each seen from its junction on the pump's side."""
+        links, units = self._network.links, self._network.units
+        if links.kind[one] != links.kind[other]:
+            return "type"
+        bore_unit, bore_per_ft = ("mm", 304.8) if units.length == "m" else ("in", 12.0)
+        for quantity, values, factor, unit in (
+            ("length", links.length_ft, units.length_per_ft, f" {units.length}"),
+            ("diameter", links.diameter_ft, bore_per_ft, f" {bore_unit}"),
+            ("minor loss", links.minor_loss, 1.0, ""),
+        ):
+            if not _alike(values[one], values[other]):
+                return f"{quantity} ({values[one] * factor:g} and {values[other] * factor:g}{unit})"
+        for quantity, pair in (("roughness", links.roughness), ("status", links.state), ("setting", links.setting)):
+            if not _alike(pair[one], pair[other]):
+                return quantity
+        if links.kind[one] != LinkKind.PIPE and (links.start[one] == our_node) != (links.start[other] == their_node):
+            return "direction"
+        # A PRV holds a pressure at its end and a PSV at its start, so the ground there is part of its setting.
+        held = links.end if links.kind[one] == LinkKind.PRV else links.start
+        ground_ft = self._network.nodes.elevation_ft[held[[one, other]]]
+        if links.kind[one] in (LinkKind.PRV, LinkKind.PSV) and not _alike(*ground_ft):
+            return "elevation"
+        if links.leaks[one] or links.leaks[other]:
+            return "leakage, for all that is known"
+        if links.kind[one] in (LinkKind.GPV, LinkKind.PCV) and self._valve_curve(one) != self._valve_curve(other):
+            return "curve"
+        return None
+
+    def _valve_curve(self, link: int) -> list[str]:
+        valves = (line.words for line in inp.lines(self._scenario.network.text) if line.section == "[VALVES]")
+        return next((words[5:] for words in valves if words[:1] == [self._network.links.ids[link]]), [])
+
+    def _unlike_limits(self, one: int, other: int) -> Iterator[str]:
+        nodes, limits = self._network.nodes, self._scenario.limits
+        for key, limit in (("min_pressure", limits.min_pressure), ("max_pressure", limits.max_pressure)):
+            ours, theirs = limit.get(nodes.ids[one]), limit.get(nodes.ids[other])
+            if ours != theirs or (ours is not None and nodes.elevation_ft[one] != nodes.elevation_ft[other]):
+                yield f'limits.{key} asks different heads of their own junctions "{nodes.ids[one]}" and "{nodes.ids[other]}"'
+
+    def _singled_out(self, pump: Pump) -> Iterator[str]:
+        """Controls and rules that stay in force and read or set what belongs to this pump alone."""
+        nodes, links = self._network.nodes, self._network.links
+        branches = self.branches(pump)
+        own_links = {links.ids[link] for branch in branches for link in (pump.link, *branch.links)}
+        own_nodes = {nodes.ids[node] for branch in branches for node in branch.junctions}
+        whose = f'which belongs to "{links.ids[pump.link]}" alone'
+        for control in self._controls:
+            if links.ids[control.link] in own_links:
+                yield f'a control sets "{links.ids[control.link]}", {whose}'
+            if control.node >= 0 and nodes.ids[control.node] in own_nodes:
+                yield f'a control reads junction "{nodes.ids[control.node]}", {whose}'
+        for rule in self._rules:
+            if links.ids[pump.link] in rule.reads_links:
+                yield f'rule "{rule.name}" reads pump "{links.ids[pump.link]}" by name'
+            for used in sorted((rule.reads_links | rule.sets_links) & own_links | rule.reads_nodes & own_nodes):
+                yield f'rule "{rule.name}" uses "{used}", {whose}'
+
+
+def _alike(one: float | Sequence[float], other: float | Sequence[float]) -> bool:
+    """Equal, but for the rounding of a change of units."""
+    return bool(np.allclose(one, other, rtol=1e-9, atol=0))
