@@ -11,6 +11,10 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "InputError": "pumpdb.errors",
     "PumpdbError": "pumpdb.errors",
+    "Scenario": "pumpdb.scenario.model",
+    "init": "pumpdb.template",
+    "load_scenario": "pumpdb.scenario.load",
+    "make_scenario": "pumpdb.scenario.load",
 }
 __all__ = sorted(_PUBLIC)
 

@@ -90,6 +90,7 @@ def _register(command: str, module: str, function: str | None = None) -> None:
 
 
 # In the order that the help lists them.
+_register("init", "init")
 
 
 def main() -> None:

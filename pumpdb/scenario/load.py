@@ -135,12 +135,15 @@ def _stations(top: Table) -> tuple[Station, ...]:
             if pump in homes:
                 table.fail("pumps", f'names pump "{pump}", which is already in {homes[pump]}. List each pump once.')
             homes[pump] = table.place
-        stations.append(Station(table.name("name", pumps[0]), pumps))
-    _check_distinct(tables, (station.name for station in stations))
+        name = table.name("name", pumps[0])
+        if any(station.name == name for station in stations):
+            table.fail("name", f'is "{name}", as is that of an earlier station. Give each its own name.')
+        stations.append(Station(name, pumps))
     return tuple(stations)
 
 
 def _check_distinct(tables: list[Table], names: Iterable[str]) -> None:
+    """Names that become folders must differ on a file system that ignores case."""
     first: dict[str, Table] = {}
     for table, name in zip(tables, names, strict=True):
         if (other := first.setdefault(name.casefold(), table)) is not table:

@@ -20,6 +20,7 @@ ROWS_WITHOUT_TIMES = (1, 2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440)
 
 _PRICE_WORDS = re.compile(r"price|tarif|rate|cost|preis|prix|precio|preço|prijs|/ ?[km]wh|价")
 _DEMAND_WORDS = re.compile(r"multipl|demand|fa[ck]tor|pattern|forecast|系数")
+_DATE_WORDS = re.compile(r"^(?:date|datum|fecha|day|month|year)$")
 _END_WORDS = re.compile(r"\b(?:end|ending|until|to|he|bis)\b")
 _START_WORDS = re.compile(r"\b(?:start|starting|beginning|from|von)\b")
 _PER_MWH = re.compile(r"(?<![a-z])mwh")
@@ -58,16 +59,20 @@ def _columns(source: Source, name: str, words: re.Pattern[str], named: bool) -> 
         text = decode(data, name, meaningful=lambda _: "")
     except NotTextError as error:
         raise InputError(f"{error} If it is a workbook, save its sheet as CSV.") from None
-    columns, title = read_columns(text, name)
+    every_column, title = read_columns(text, name)
+    columns = [column for column in every_column if any(column.texts)]
     times = [column for column in columns if column.holds(Time)]
     clocks = [column for column in times if any(isinstance(cell, Time) and cell.has_clock for cell in column.cells)]
     for column in times:
         if column not in clocks and len(set(column.texts)) > 2:
             raise InputError(f"{name} has rows for {len(set(column.texts))} dates. Give one day's values.")
-    numeric = [column for column in columns if column.holds(Number)]
+    numeric = [column for column in columns if column.holds(Number) and not _is_one_date(column)]
     counters = [column for column in numeric if column.says(TIME_WORDS) and not column.says(words)]
     counters += [column for column in numeric if column not in counters and not column.says(words) and _counts(column)]
     values = [column for column in numeric if column not in counters] or numeric[-1:]
+    lone_count = len(numeric) == 1 and bool(counters) and not clocks and _counts(counters[0])
+    if lone_count and (counters[0].says(TIME_WORDS) or len(every_column) > 1):
+        raise InputError(f"{name} has times but no values. Give a number beside each time.")
     if len(values) == 2 and not clocks and not counters and not values[0].header:
         counters = [values.pop(0)]
     if len(values) > 1:
@@ -79,6 +84,11 @@ def _columns(source: Source, name: str, words: re.Pattern[str], named: bool) -> 
             "With decimal commas, separate columns by semicolons."
         )
     return values[0], clocks or [column for column in counters if column is not values[0]][:1], title
+
+
+def _is_one_date(column: Column) -> bool:
+    """A date that a spreadsheet wrote as its serial number, or a column of years, months or days."""
+    return column.says(_DATE_WORDS) and len(set(column.texts)) == 1
 
 
 def _counts(column: Column) -> bool:
@@ -99,8 +109,9 @@ def _values(column: Column) -> list[Decimal]:
 def _through_the_day(column: Column, values: list[Decimal], times: list[Column]) -> tuple[float, ...]:
     if not times:
         if len(values) not in ROWS_WITHOUT_TIMES:
+            header = f' below the header "{column.header[:40]}"' if column.header else ""
             raise InputError(
-                f"{column.file} has {len(values)} values and no times. "
+                f"{column.file} has {len(values)} values{header}, and no times. "
                 "Give the whole day from 00:00 in 24, 48 or 96 rows, or put a time beside each value."
             )
         return tuple(map(float, values))

@@ -15,6 +15,7 @@ MAX_LINES = 2000
 MAX_COLUMNS = 300
 TIME_WORDS = re.compile(r"\b(?:hour|hr|h\b|he\b|time|clock|period|slot|interval|stunde|zeit|uhr|heure|hora|uur)|时")
 
+_RECORD = re.compile(r'(?:(?<![^,;\t\n])"(?:[^"]|""){0,500}+"(?![^,;\t\n])|[^\n])*+\n')
 _Row = tuple[int, list[str]]
 
 
@@ -53,18 +54,11 @@ class Column:
 
 
 def read_columns(text: str, name: str) -> tuple[list[Column], str]:
-    """The columns that hold anything, and the text above the header."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(unicodedata.normalize("NFKC", text).replace("\u200b", "").split("\n"), 1)
-        if line.strip(' \t,;"') and not line.lstrip().lower().startswith("sep=")
-    ]
-    if len(lines) > MAX_LINES:
-        raise InputError(f"{name} has {len(lines):,} rows; the limit is {MAX_LINES:,}. Give one day's values.")
-    rows = _upright(_split(lines, name), name)
+    """The columns, and the text above their headers."""
+    rows = _upright(_split(_lines(text, name), name), name)
     parsed = [[parse_cell(cell) for cell in cells] for _, cells in rows]
     first, last = _data_span(parsed, name)
-    data = [row for row in range(first, last + 1) if not rows[row][1][0].startswith("#")]
+    data = [row for row in range(first, last + 1) if not rows[row][1][0].startswith("# ")]
     headers = rows[first - 1][1] if first else []
     columns = [
         Column(
@@ -76,36 +70,49 @@ def read_columns(text: str, name: str) -> tuple[list[Column], str]:
         )
         for index in range(max(len(parsed[row]) for row in data))
     ]
-    title = " ".join(cell for _, cells in rows[: max(first - 1, 0)] for cell in cells)
-    return [column for column in columns if any(column.texts)], title
+    above = rows[:first] if len(headers) < len(columns) else rows[: max(first - 1, 0)]
+    return columns, " ".join(cell for _, cells in above for cell in cells)
+
+
+def _lines(text: str, name: str) -> list[tuple[int, str]]:
+    """The numbered lines that hold anything. A line break inside a quoted cell becomes a space."""
+    lines, number = [], 1
+    for match in _RECORD.finditer(unicodedata.normalize("NFKC", text).replace("\u200b", "") + "\n"):
+        line = match[0][:-1].replace("\n", " ")
+        if line.strip(' \t,;"') and not line.lstrip(' "').lower().startswith("sep="):
+            lines.append((number, line))
+        if len(lines) > MAX_LINES:
+            raise InputError(f"{name} has more than {MAX_LINES:,} rows. Give one day's values.")
+        number += match[0].count("\n")
+    return lines
 
 
 def _split(lines: list[tuple[int, str]], name: str) -> list[_Row]:
     numeric = [line for _, line in lines if re.search(r"\d", line) and not line.lstrip().startswith("#")]
     delimiter = next((mark for mark in ";\t|" if 2 * sum(mark in line for line in numeric) > len(numeric)), ",")
+    if delimiter == "," and _are_times_and_values(numeric):
+        return [(number, line.strip().rsplit(None, 1)) for number, line in lines]
     if delimiter == "," and _commas_are_decimal(lines, name):
         delimiter = ";"
-    if 2 * sum(bool(_time_space_value(line)) for line in numeric) > len(numeric):
-        return [(number, _time_space_value(line) or [line.strip()]) for number, line in lines]
     rows = []
     for number, line in lines:
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise InputError(f"{name}, line {number}: {error}. Save the file as CSV.") from None
-        while len(cells) > 1 and not cells[-1].strip():
-            cells.pop()
         rows.append((number, [cell.strip() for cell in cells]))
     return rows
 
 
-def _time_space_value(line: str) -> list[str]:
-    """The two cells of `7:00 0.18`, or nothing for any other kind of line."""
-    cells = line.strip().rsplit(None, 1)
-    if len(cells) == 2 and isinstance(parse_cell(line), str) and isinstance(parse_cell(cells[1]), Number):
-        if re.fullmatch(r"\d+", cells[0]) or isinstance(parse_cell(cells[0]), Time):
-            return cells
-    return []
+def _are_times_and_values(lines: list[str]) -> bool:
+    """Whether most lines are like `7:00 0.18`, each with a time of its own and only a space after it."""
+    pairs = [cells for line in lines if len(cells := line.strip().rsplit(None, 1)) == 2]
+    times = {
+        time
+        for time, value in pairs
+        if isinstance(parse_cell(value), Number) and (time.isdigit() or isinstance(parse_cell(time), Time))
+    }
+    return 2 * len(times) > len(lines)
 
 
 def _commas_are_decimal(lines: list[tuple[int, str]], name: str) -> bool:
@@ -113,11 +120,11 @@ def _commas_are_decimal(lines: list[tuple[int, str]], name: str) -> bool:
     alone = [(number, line.strip()) for number, line in lines if isinstance(parse_cell(line), Number)]
     if 2 * len(alone) < len(lines) - 3 or not any("," in line for _, line in alone):
         return False
-    pairs = [re.fullmatch(r"(\d{1,5}),\d+", line) for _, line in alone]
+    pairs = [re.fullmatch(r"(\d{1,5}),\d+(?:[eE][-+]?\d+)?", line) for _, line in alone]
     if 4 * sum(map(bool, pairs)) < 3 * len(pairs):
         return True
     # Only some rows of `7,0.35` and `8,1` pass for one number, and the others show that the comma separates.
-    if any(re.fullmatch(r"\s*\d+, ?-?[\d.]+\s*", line) for _, line in set(lines) - set(alone) if "." in line):
+    if any(re.fullmatch(r"\s*\d+, ?-?\d*\.\d\S*\s*", line) for _, line in set(lines) - set(alone)):
         return False
     header = next((line for number, line in reversed(lines) if number < alone[0][0]), "")
     if "," in header and TIME_WORDS.search(header.split(",")[0].lower()):
@@ -138,12 +145,14 @@ def _commas_are_decimal(lines: list[tuple[int, str]], name: str) -> bool:
 
 def _upright(rows: list[_Row], name: str) -> list[_Row]:
     """Turn a day written across the sheet, in a row of values under an optional row of times, into columns."""
-    if any(len(cells) > MAX_COLUMNS for _, cells in rows):
+    if any(any(cells[MAX_COLUMNS:]) for _, cells in rows):
         raise InputError(f"{name} has more than {MAX_COLUMNS} columns. Give a column of times and one of values.")
-    wide = [(number, cells) for number, cells in rows if len(cells) >= 12]
+    rows = [(number, cells[:MAX_COLUMNS]) for number, cells in rows]
+    wide = [(number, cells) for number, cells in rows if sum(map(bool, cells)) >= 12]
     if not 0 < len(wide) <= 2 or len(rows) > len(wide) + 3:
         return rows
-    return [(wide[-1][0], list(cells)) for cells in zip_longest(*(cells for _, cells in wide), fillvalue="")]
+    turned = zip_longest(*(cells for _, cells in wide), fillvalue="")
+    return [*(row for row in rows if row[0] < wide[0][0]), *((wide[-1][0], list(cells)) for cells in turned)]
 
 
 def _data_span(rows: list[list[Cell]], name: str) -> tuple[int, int]:
@@ -151,7 +160,7 @@ def _data_span(rows: list[list[Cell]], name: str) -> tuple[int, int]:
     shapes = [tuple((i, type(cell)) for i, cell in enumerate(row) if not isinstance(cell, str)) for row in rows]
     with_numbers = Counter(shape for shape in shapes if any(kind is Number for _, kind in shape))
     if not with_numbers:
-        raise InputError(f"{name} has no numbers. Give one value a row, with or without its time: 07:00,0.35")
+        raise InputError(f"{name} has no values. Give one value a row, with or without its time: 07:00,0.35")
     usual = with_numbers.most_common(1)[0][0]
     times = [index for index, kind in usual if kind is Time]
     data = [

@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_FOREIGN = r"[^\x00-\x7f]"
 _HANZI = "[\u4e00-\u9fff]"
 
 
@@ -75,7 +76,7 @@ def decode(data: bytes, name: str, *, encoding: str | None = None, meaningful: C
     `meaningful` strips a text of the parts, such as comments, in which a wrong guess of code page does no harm.
     """
     encoding = _marked_encoding(data) or encoding
-    sure = True
+    doubtful = None
     if encoding:
         try:
             text = data.decode(encoding)
@@ -85,12 +86,12 @@ def decode(data: bytes, name: str, *, encoding: str | None = None, meaningful: C
             line = data[: getattr(error, "start", 0)].decode(encoding, "replace").count("\n") + 1
             raise InputError(f"{name}, line {line}: this is not valid {encoding}. Save the file as UTF-8.") from None
     else:
-        text, sure = _guess(data)
+        text, doubtful = _guess(data)
     # Old editors end a file with Ctrl-Z or padding, and files joined together keep their marks.
     text = re.sub(r"\r\r\n|\r\n?", "\n", text.rstrip("\x00\x1a").replace("\ufeff", ""))
     if _BINARY.search(text):
         raise NotTextError(f"{name} is not a text file.")
-    if not sure and (doubt := re.search(r"[^\x00-\x7f]", matter := meaningful(text))):
+    if doubtful and (doubt := re.search(doubtful, matter := meaningful(text))):
         line = matter.count("\n", 0, doubt.start()) + 1
         raise UnsureEncodingError(
             f"{name}, line {line}: the file is not UTF-8, and its code page cannot be told from its letters. "
@@ -111,27 +112,34 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _guess(data: bytes) -> tuple[str, bool]:
-    """Decode as UTF-8, Windows-1252 or GBK, and say whether just one of them reads like real words.
+def _guess(data: bytes) -> tuple[str, str | None]:
+    """Decode as UTF-8, Windows-1252 or GBK, whichever reads like real words, with a pattern for what stays in doubt.
 
     Statistical detectors need prose, and these files hold a handful of words among thousands of numbers.
     """
     try:
-        return data.decode("utf-8"), True
+        return data.decode("utf-8"), None
     except UnicodeDecodeError:
         pass
-    western = data.decode("cp1252", "replace")
-    # Western words never have four accented letters in a row.
-    could_be_western = not re.search("[^\x00-\x7f\xa0]{4}|\ufffd", western)
     try:
         chinese = data.decode("gbk")
     except UnicodeDecodeError:
-        return western, could_be_western
+        chinese = ""
+    # UTF-8 with something pasted into it. A few such sequences also turn up by chance in GBK.
+    mixed = data.decode("utf-8", "replace")
+    broken = mixed.count("\ufffd")
+    if len(re.findall(_FOREIGN, mixed)) - broken > (4 * broken if chinese else 0):
+        return mixed, "\ufffd"
+    western = data.decode("cp1252", "replace")
+    # Western words never have four accented letters in a row.
+    could_be_western = not re.search("[^\x00-\x7f\xa0]{4}|\ufffd", western)
     # Read as GBK, an accented letter swallows its neighbour and makes a rare character, or one inside a Latin word.
-    foreign = re.findall(r"[^\x00-\x7f]", chinese)
+    foreign = re.findall(_FOREIGN, chinese)
     common = sum(bool(letter.encode("gb2312", "ignore")) for letter in foreign)
-    in_words = len(re.findall(f"[a-z]{_HANZI}[a-z]|[A-Za-z]{{3}}{_HANZI}[A-Za-z]", chinese))
+    inside = re.findall(f"(?<=[A-Za-z]){_HANZI}(?=[A-Za-z])", chinese)
+    in_words = sum(letter.encode("gbk").decode("cp1252", "replace").isalpha() for letter in inside)
     if common - in_words <= len(foreign) / 2:
-        return western, could_be_western
+        return western, None if could_be_western else _FOREIGN
     # Two accented letters side by side can pass for one Chinese character; anything else cannot be Western.
-    return chinese, not could_be_western or not all(map(str.isalpha, re.findall(r"[^\x00-\x7f]+", western)))
+    either = could_be_western and all(map(str.isalpha, re.findall(_FOREIGN + "+", western)))
+    return chinese, _FOREIGN if either else None
