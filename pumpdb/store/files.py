@@ -7,6 +7,7 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +16,11 @@ Result = TypeVar("Result")
 ASIDE_SUFFIX = ".tmp"
 WINDOWS = os.name == "nt"
 _PATIENCE_SECONDS = 3.0
+
+
+def now_text() -> str:
+    """The time as the warehouse records it."""
+    return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 def patiently(action: Callable[[], Result]) -> Result:
@@ -73,6 +79,17 @@ def read_json(path: Path) -> Any:
         return json.loads(patiently(path.read_bytes))
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
+
+
+def write_sealed(path: Path, record: dict[str, Any]) -> None:
+    """Write JSON with a checksum of itself."""
+    write_json(path, {**record, "checksum": digest(record)})
+
+
+def read_sealed(path: Path) -> dict[str, Any] | None:
+    """What `write_sealed` was given, or None where the file is absent or has changed."""
+    record = read_json(path)
+    return record if isinstance(record, dict) and record.pop("checksum", None) == digest(record) else None
 
 
 def sha256_of(path: Path) -> str:

@@ -1,11 +1,11 @@
 """Whether a build's files are still what was written."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 
 from pumpdb.store import layout
-from pumpdb.store.files import read_json, sha256_of
+from pumpdb.store.files import read_json, sha256_of, write_json
 from pumpdb.store.manifest import DamagedError, Manifest, StoredFile
 
 _ALWAYS_READ_BYTES = 1 << 20
@@ -17,7 +17,9 @@ def require_intact(manifest: Manifest, files: Iterable[StoredFile]) -> None:
         raise fault
 
 
-def faults(manifest: Manifest, files: Iterable[StoredFile], *, thorough: bool = False) -> Iterator[DamagedError]:
+def faults(
+    manifest: Manifest, files: Iterable[StoredFile], *, thorough: bool = False, sizes_only: bool = False
+) -> Iterator[DamagedError]:
     """Check each file's size, and its checksum where that is cheap or there is cause, or always if `thorough`.
 
     Cause is a change since the build was published, or a finding of `verify`.
@@ -33,7 +35,7 @@ def faults(manifest: Manifest, files: Iterable[StoredFile], *, thorough: bool = 
                 continue
             if thorough or file.name in suspects:
                 found = sha256_of(path)
-            elif file.bytes <= _ALWAYS_READ_BYTES or status.st_mtime_ns > published_ns:
+            elif not sizes_only and (file.bytes <= _ALWAYS_READ_BYTES or status.st_mtime_ns > published_ns):
                 found = _remembered_sha256(path, status.st_mtime_ns, status.st_ctime_ns)
             else:
                 continue
@@ -43,6 +45,22 @@ def faults(manifest: Manifest, files: Iterable[StoredFile], *, thorough: bool = 
             yield DamagedError(path, "is missing")
         except OSError as error:
             yield DamagedError(path, f"cannot be read ({error.strerror})")
+
+
+def record_faults(manifest: Manifest, found: Sequence[DamagedError]) -> None:
+    """Leave word of damage that a file's size and time do not betray."""
+    if found:
+        write_json(manifest.folder / layout.DAMAGED, [fault.path.name for fault in found])
+    else:
+        (manifest.folder / layout.DAMAGED).unlink(missing_ok=True)
+
+
+def matches(folder: Path, file: StoredFile) -> bool:
+    """Whether a file of an unpublished build is there, and has its checksum."""
+    try:
+        return sha256_of(folder / file.name) == file.sha256
+    except FileNotFoundError:
+        return False
 
 
 def _modified_ns(path: Path) -> int:

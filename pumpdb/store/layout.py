@@ -3,6 +3,7 @@
 import hashlib
 import re
 import secrets
+from itertools import takewhile
 from pathlib import Path
 
 from pumpdb.errors import InputError
@@ -14,6 +15,7 @@ FORMAT = 1
 MARKER = "pumpdb.json"
 CATALOG = "catalog.duckdb"
 CATALOG_RECORD = "catalog.json"
+CATALOG_LOCK = "catalog.lock"
 OLD_CATALOGS = "old-catalogs"
 WRITER_LOCK = "writer.lock"
 WRITER_RECORD = "writer.json"
@@ -27,6 +29,7 @@ PROFILE_ORDER = "profiles.json"
 MANIFEST = "manifest.json"
 REMOVED = "removed.json"
 PLAN = "plan.json"
+SPENT = "spent.json"
 DAMAGED = "damaged.json"
 MODEL = "model.inp"
 SCENARIO = "scenario.json"
@@ -64,6 +67,38 @@ def every_profile_folder(root: Path) -> list[Path]:
 def build_folders(profile: Path) -> list[Path]:
     """A profile's builds, finished or not, oldest first."""
     return sorted((folder for folder in subfolders(profile) if _BUILD_FOLDER.fullmatch(folder.name)), key=_number)
+
+
+def current_folder(profile: Path) -> Path | None:
+    """The newest of a profile's builds that has a manifest."""
+    return next((build for build in reversed(build_folders(profile)) if (build / MANIFEST).exists()), None)
+
+
+def unfinished_folders(profile: Path) -> list[Path]:
+    """Builds begun since the current one, which a later run may finish."""
+    return [build for build in _since_current(profile) if (build / PLAN).exists()]
+
+
+def orphaned_folders(profile: Path) -> list[Path]:
+    """Builds that were published, and have lost their manifest to something other than pumpdb."""
+    return [
+        build
+        for build in _since_current(profile)
+        if not (build / PLAN).exists() and not (build / REMOVED).exists() and any(build.glob("*.parquet"))
+    ]
+
+
+def _since_current(profile: Path) -> list[Path]:
+    return list(takewhile(lambda build: not (build / MANIFEST).exists(), reversed(build_folders(profile))))
+
+
+def shard_record(index: int) -> str:
+    return f"shard-{index}.json"
+
+
+def build_key(build: Path) -> str:
+    """A build's folder as the catalog's records name it, wherever the warehouse is."""
+    return "/".join(build.parts[-3:])
 
 
 def next_build_folder(profile: Path) -> Path:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property, lru_cache
 from itertools import groupby
@@ -14,7 +14,7 @@ from pumpdb.errors import PumpdbError
 from pumpdb.scenario.model import Limits, PumpCap, Station
 from pumpdb.store import layout
 from pumpdb.store.columns import COST, Columns, Scales
-from pumpdb.store.files import digest, patiently, write_json
+from pumpdb.store.files import digest, patiently, write_sealed
 
 _PLAIN_NAME = re.compile(r"[a-z0-9][a-z0-9_.-]*")
 
@@ -56,6 +56,11 @@ class Part(StoredFile):
         return _made(cls, record, ranges={name: tuple(pair) for name, pair in record["ranges"].items()})
 
 
+def by_band(parts: Iterable[Part]) -> list[list[Part]]:
+    ordered = sorted(parts, key=lambda part: part.band)
+    return [list(band) for _, band in groupby(ordered, key=lambda part: part.band)]
+
+
 @dataclass(frozen=True)
 class Difference:
     """A schedule on which EPANET and the search differ. `reason` is EPANET's, and "ok" where only the cost differs."""
@@ -73,7 +78,7 @@ class Difference:
     @property
     def real(self) -> bool:
         """A verdict that hangs on a millimetre or less is no disagreement."""
-        return not (self.rejected and self.near_limit)
+        return not self.near_limit
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,7 @@ class Verification:
     sample_disagreements: int = 0
     max_cost_difference: float = 0.0
     differences: tuple[Difference, ...] = ()
+    cheapest_stood: bool = True
 
     @property
     def replayed(self) -> int:
@@ -139,7 +145,8 @@ class Manifest:
 
     `ceiling` is the cost above which nothing was kept, under `within_percent`. `search_stats` has, for each period,
     the partial schedules kept ("ok") and pruned, by lower-case reason. Times are UTC, in ISO 8601. `seconds` is the
-    time spent, over all the runs it took. `folder` is where it was read from, and is not stored.
+    time spent, over all the runs it took. `skeleton_error` compares a skeletonised network with the full model.
+    `folder` is where it was read from, and is not stored.
     """
 
     scenario: str
@@ -161,6 +168,7 @@ class Manifest:
     built_at: str
     seconds: float
     notes: tuple[str, ...] = ()
+    skeleton_error: Mapping[str, Any] | None = None
     folder: Path = field(default=Path(), compare=False)
 
     @property
@@ -187,8 +195,7 @@ class Manifest:
     @cached_property
     def bands(self) -> list[list[Part]]:
         """The parts by band, cheapest first. Every cost in a band is below every cost in the next."""
-        ordered = sorted(self.parts, key=lambda part: part.band)
-        return [list(parts) for _, parts in groupby(ordered, key=lambda part: part.band)]
+        return by_band(self.parts)
 
     def path(self, file: StoredFile) -> Path:
         return self.folder / file.name
@@ -198,7 +205,7 @@ def write_manifest(manifest: Manifest) -> None:
     """Put the manifest in its folder. This is the moment at which the build is published."""
     record = {"format": layout.FORMAT, **asdict(manifest)}
     del record["folder"]
-    write_json(manifest.folder / layout.MANIFEST, {**record, "checksum": digest(record)})
+    write_sealed(manifest.folder / layout.MANIFEST, record)
 
 
 def load_manifest(folder: Path) -> Manifest:

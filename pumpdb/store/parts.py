@@ -1,7 +1,7 @@
 """Writing schedules to Parquet parts in bands of cost, and reading them back. Lookups do not import this."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +19,8 @@ GROUP_ROWS = 122_880
 """DuckDB's own row group size: the unit in which it shares a scan among threads."""
 
 GROUPS_IN_PART = 16
+_LONG_COLUMN_ROWS = 16_384
+"""From here on, a call for each column costs less than the extra copy that one call for all of them needs."""
 
 
 class Rows(NamedTuple):
@@ -30,10 +32,6 @@ class Rows(NamedTuple):
     @property
     def cost(self) -> NDArray[np.int64]:
         return self.wide[0]
-
-    @property
-    def keys(self) -> NDArray[np.int64]:
-        return self.wide[1:]
 
     def take(self, rows: NDArray[np.intp]) -> "Rows":
         return Rows(self.wide.take(rows, axis=1, mode="clip"), self.narrow.take(rows, axis=1, mode="clip"))
@@ -68,17 +66,45 @@ def _scaled(values: NDArray[np.float32], scale: int) -> NDArray[np.int32]:
 
 def read_rows(path: Path, columns: Columns) -> Iterator[Rows]:
     """A part's rows in order, a row group at a time."""
-    with path.open("rb") as source, pq.ParquetFile(source, pre_buffer=False) as file:
+    with _opened(path) as file:
         for group in range(file.num_row_groups):
-            table = file.read_row_group(group, use_threads=False)
-            yield Rows(matrix(table, columns.wide, np.int64), matrix(table, columns.narrow, np.int32))
+            yield Rows(_read(file, group, columns.wide), _read(file, group, columns.narrow))
 
 
-def matrix(table: pa.Table, names: Sequence[str], dtype: type) -> NDArray:
-    """Some columns as `[column, row]`. Arrow's own conversions would import pandas, which takes half a second."""
-    return np.stack(
-        [np.concatenate([np.from_dlpack(chunk) for chunk in table[name].chunks], dtype=dtype) for name in names]
-    )
+def read_columns(path: Path, names: Sequence[str]) -> Iterator[NDArray]:
+    """Some columns of one width as `[column, row]`, a row group at a time."""
+    with _opened(path) as file:
+        for group in range(file.num_row_groups):
+            yield _read(file, group, names)
+
+
+def take_columns(path: Path, names: Sequence[str], rows: NDArray[np.int64]) -> NDArray:
+    """The same for some rows in ascending order, reading only the row groups that hold them."""
+    taken, first = [], 0
+    with _opened(path) as file:
+        for group in range(file.num_row_groups):
+            end = first + file.metadata.row_group(group).num_rows
+            if len(here := rows[(first <= rows) & (rows < end)]):
+                taken.append(_read(file, group, names)[:, here - first])
+            first = end
+    return np.concatenate(taken, axis=1)
+
+
+def count_rows(path: Path) -> int:
+    with _opened(path) as file:
+        return file.metadata.num_rows
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[pq.ParquetFile]:
+    with pa.OSFile(str(path)) as source, pq.ParquetFile(source, pre_buffer=False) as file:
+        yield file
+
+
+def _read(file: pq.ParquetFile, group: int, names: Sequence[str]) -> NDArray:
+    """Through DLPack, because Arrow's own conversion to NumPy imports pandas, which takes half a second."""
+    table = file.read_row_group(group, columns=list(names), use_threads=False)
+    return np.stack([np.from_dlpack(column.chunk(0)) for column in table.combine_chunks().columns])
 
 
 class BandWriter:
@@ -113,7 +139,9 @@ class BandWriter:
 class _Band:
     def __init__(self, folder: Path, stem: str, columns: Columns, band: int) -> None:
         self._folder, self._stem, self._columns, self._band = folder, stem, columns, band
-        self._waiting: list[Rows] = []
+        self._waiting = Rows(
+            np.empty((len(columns.wide), GROUP_ROWS), np.int64), np.empty((len(columns.narrow), GROUP_ROWS), np.int32)
+        )
         self._waiting_rows = 0
         self._file: _PartFile | None = None
         self._parts: list[Part] = []
@@ -122,7 +150,13 @@ class _Band:
         while len(chosen):
             room = GROUP_ROWS - self._waiting_rows
             fitting, chosen = chosen[:room], chosen[room:]
-            self._waiting.append(rows.take(fitting))
+            place = slice(self._waiting_rows, self._waiting_rows + len(fitting))
+            for source, target in zip(rows, self._waiting, strict=True):
+                if len(fitting) < _LONG_COLUMN_ROWS:
+                    target[:, place] = source.take(fitting, axis=1, mode="clip")
+                else:
+                    for column, waiting in zip(source, target, strict=True):
+                        column.take(fitting, out=waiting[place], mode="clip")
             self._waiting_rows += len(fitting)
             if self._waiting_rows == GROUP_ROWS:
                 self._write_group()
@@ -133,8 +167,8 @@ class _Band:
         if self._file is None:
             name = f"{self._stem}-{self._band:02}-{len(self._parts):03}.parquet"
             self._file = _PartFile(self._folder / name, self._columns)
-        self._file.write(Rows(*(np.concatenate(blocks, axis=1) for blocks in zip(*self._waiting, strict=True))))
-        self._waiting, self._waiting_rows = [], 0
+        self._file.write(Rows(*(block[:, : self._waiting_rows] for block in self._waiting)))
+        self._waiting_rows = 0
 
     def _close(self) -> None:
         if self._file:
@@ -142,7 +176,7 @@ class _Band:
             self._file = None
 
     def finish(self) -> list[Part]:
-        if self._waiting:
+        if self._waiting_rows:
             self._write_group()
         self._close()
         return self._parts

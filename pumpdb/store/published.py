@@ -7,6 +7,7 @@ from pumpdb.errors import InputError, did_you_mean
 from pumpdb.scenario.model import Scenario
 from pumpdb.store import layout
 from pumpdb.store.files import read_json
+from pumpdb.store.inputs import read_inputs
 from pumpdb.store.integrity import require_intact
 from pumpdb.store.manifest import DamagedError, Manifest, load_manifest
 
@@ -32,6 +33,9 @@ def find_manifest(root: Path, scenario: str, profile: str | None = None) -> Mani
     else:
         found = current(layout.profile_folder(root, scenario, profile))
     if found is None:
+        for error in lost_manifests(root, scenario):
+            if profile is None or error.path.parents[1].name == layout.folder_name(profile):
+                raise error
         raise not_stored(root, scenario, profile)
     return found
 
@@ -52,6 +56,17 @@ def manifests(root: Path, scenario: str | None = None, damaged: list[DamagedErro
                     raise
                 damaged.append(error)
     return sorted(filter(None, found), key=lambda manifest: manifest.scenario)
+
+
+def lost_manifests(root: Path, scenario: str | None = None) -> list[DamagedError]:
+    """The builds whose parts are there, but whose manifests something has deleted."""
+    scenarios = layout.scenario_folders(root) if scenario is None else [layout.scenario_folder(root, scenario)]
+    return [
+        DamagedError(build / layout.MANIFEST, "is missing")
+        for folder in scenarios
+        for profile in layout.profile_folders(folder)
+        for build in layout.orphaned_folders(profile)
+    ]
 
 
 def _ordered(scenario_folder: Path) -> Iterator[Path]:
@@ -84,8 +99,5 @@ def _choices(wanted: str, names: list[str]) -> str:
 
 def stored_scenario(manifest: Manifest) -> Scenario:
     """The scenario as it was built, with that one profile, from the warehouse's own copy of the inputs."""
-    from pumpdb.scenario.record import from_record
-
     require_intact(manifest, manifest.inputs)
-    model_text = (manifest.folder / layout.MODEL).read_bytes().decode()
-    return from_record(read_json(manifest.folder / layout.SCENARIO), model_text)
+    return read_inputs(manifest.folder)

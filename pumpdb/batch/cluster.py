@@ -1,0 +1,196 @@
+"""Shards on Dask distributed. Workers read the draft from the shared folder and write their parts straight into it."""
+
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pumpdb import __version__
+from pumpdb.batch.pools import Submit, run_shard
+from pumpdb.errors import InputError, PumpdbError
+from pumpdb.store.files import aside
+
+if TYPE_CHECKING:
+    from pumpdb.search.search import Search
+    from pumpdb.store.draft import Draft, Finished
+
+CONNECT_SECONDS = 10
+WORKERLESS_SECONDS = 60
+_CENSUS_SECONDS = 2.0
+_TOKEN_SECONDS = 0.5
+_TOKEN = "cluster.token"
+
+
+class ClusterError(PumpdbError):
+    """The cluster cannot be used, for this scenario or any other."""
+
+
+class Cluster:
+    """A connection to a scheduler that somebody else runs."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError('--scheduler needs Dask. Install it with: pip install "pumpdb[cluster]"') from None
+        self._address = address
+        try:
+            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (ValueError, TypeError) as error:
+            raise InputError(f'--scheduler "{address}" is not an address such as tcp://host:8786 ({error}).') from None
+        except (OSError, RuntimeError) as error:
+            raise ClusterError(
+                f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+                "or leave out --scheduler to build on this machine."
+            ) from None
+        self._threads, self._counted, self._staffed = 0, -_CENSUS_SECONDS, time.monotonic()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._client.close(timeout=CONNECT_SECONDS)
+
+    def workers(self) -> int:
+        if time.monotonic() - self._counted > (_CENSUS_SECONDS if self._threads else 0.1):
+            with self._explained():
+                if self._client.status != "running":
+                    raise OSError("the connection has closed")
+                self._threads = sum(self._client.nthreads().values())
+            self._counted = time.monotonic()
+            if self._threads:
+                self._staffed = self._counted
+            elif self._counted - self._staffed > WORKERLESS_SECONDS:
+                raise ClusterError(
+                    f"The Dask scheduler at {self._address} has had no workers for {WORKERLESS_SECONDS} s. "
+                    f"Start some with `dask worker {self._address}`, then run the same command again."
+                )
+        return max(self._threads, 1)
+
+    def window(self) -> int:
+        """One more than each thread can run, so that none waits for a message."""
+        return 2 * self.workers()
+
+    @property
+    def has_workers(self) -> bool:
+        self.workers()
+        return self._threads > 0
+
+    def check_workers(self, root: Path) -> None:
+        """Make sure that every worker has this pumpdb, and can read and write this very folder."""
+        with _token(root) as token, self._explained():
+            answers = self._client.run(_inspect_worker, str(token), _release(), on_error="return")
+        faults = [f"worker {worker} {_fault_text(fault)}" for worker, fault in sorted(answers.items()) if fault]
+        if faults:
+            raise ClusterError(
+                f"The cluster cannot build into {root.absolute()}: {'; '.join(faults[:5])}. Every worker needs the "
+                "same release of pumpdb, and the warehouse on a shared folder at that same path."
+            )
+
+    @contextmanager
+    def running(self, draft: "Draft", search: "Search") -> Iterator[Submit]:
+        from distributed import KilledWorker
+
+        executor = self._client.get_executor(pure=False)
+        try:
+            with _token(draft.folder) as token:
+                yield lambda shard: executor.submit(_run_on_worker, str(token), _release(), shard.index)
+        except KilledWorker as error:
+            raise PumpdbError(
+                f"Several Dask workers in turn died on one shard, the last being {error.last_worker.address}. "
+                "Look at their logs and their memory limit, then run the same command again."
+            ) from error
+        except CancelledError as error:
+            raise self._lost(error) from error
+        finally:
+            with suppress(Exception):
+                executor.shutdown(wait=False)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, RuntimeError, CancelledError) as error:
+            raise self._lost(error) from error
+
+    def _lost(self, error: BaseException) -> ClusterError:
+        return ClusterError(
+            f"Lost touch with the Dask cluster at {self._address} ({error or type(error).__name__}). "
+            "Finished shards are kept: run the same command again."
+        )
+
+
+@contextmanager
+def _token(folder: Path) -> Iterator[Path]:
+    """A file that a worker can see only if it shares the folder, and only for as long as its work is wanted."""
+    token = aside(folder.absolute() / _TOKEN)
+    token.touch()
+    try:
+        yield token
+    finally:
+        token.unlink(missing_ok=True)
+
+
+def _release() -> str:
+    from pumpdb.hydraulics.engine import ENGINE_VERSION
+
+    return f"{__version__} (engine {ENGINE_VERSION})"
+
+
+def _fault_text(fault: Any) -> str:
+    return fault if isinstance(fault, str) else f"cannot run pumpdb ({fault})"
+
+
+def _inspect_worker(token: str, release: str) -> str | None:
+    """Runs on a worker, and says what is wrong with it."""
+    if release != _release():
+        return f"has pumpdb {_release()}, not {release}"
+    if not Path(token).is_file():
+        return "does not see the warehouse"
+    trial = aside(Path(token).with_name(_TOKEN))
+    try:
+        trial.touch()
+        trial.unlink()
+    except OSError as error:
+        return f"cannot write to the warehouse ({error.strerror})"
+    return None
+
+
+_preparing = threading.Lock()
+
+
+def _run_on_worker(token: str, release: str, index: int) -> "Finished":
+    # A worker may have joined since the others were checked.
+    if fault := _inspect_worker(token, release):
+        raise ClusterError(f"A Dask worker {fault}. Put that right, then run the same command again.")
+    with _preparing:
+        draft, search = _prepared(Path(token).parent)
+    looked = time.monotonic()
+
+    def abandoned() -> bool:
+        nonlocal looked
+        if time.monotonic() - looked < _TOKEN_SECONDS:
+            return False
+        if not Path(token).exists():
+            return True
+        looked = time.monotonic()
+        return False
+
+    return run_shard(draft, search, next(shard for shard in draft.plan.shards if shard.index == index), abandoned)
+
+
+@lru_cache(maxsize=2)
+def _prepared(folder: Path) -> tuple["Draft", "Search"]:
+    """A Search cannot be sent, so each worker makes its own and keeps it for the draft's other shards."""
+    from pumpdb.network.bind import bind
+    from pumpdb.search.search import Search
+    from pumpdb.store.draft import load_draft
+    from pumpdb.store.inputs import read_inputs
+
+    draft = load_draft(folder)
+    if draft is None:
+        raise ClusterError(f"A Dask worker cannot read the plan in {folder}. Check that it may read the warehouse.")
+    scenario = read_inputs(folder)
+    return draft, Search(bind(scenario, scenario.profiles[0]), engine=draft.engine)

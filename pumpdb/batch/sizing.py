@@ -1,0 +1,192 @@
+"""How large a build would be, and whether it may go ahead."""
+
+import shutil
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pumpdb.batch import options
+from pumpdb.batch.options import Allowance, Place
+from pumpdb.batch.reports import bytes_text, count_text, duration_text
+from pumpdb.errors import InputError
+from pumpdb.scenario.model import Scenario
+
+if TYPE_CHECKING:
+    from pumpdb.network.problem import Problem
+    from pumpdb.search.results import Estimate
+
+_WRITE_SECONDS_A_COLUMN = 1.6e-8
+_SUMMARY_BYTES = 8.0
+_BYTES_A_PERIOD = 0.4
+_FIXED_SECONDS = 2.0
+_FIXED_BYTES = 500_000
+_CEILING_SECONDS = 10.0
+"""How long `check` looks for the optimum that a ceiling is measured from."""
+
+
+class TooBigError(InputError):
+    """A job is beyond the limits, or the free disk."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sizing:
+    """A profile's build, estimated from random probes of the search tree. Intervals are of about 95%.
+
+    `seconds` is by the clock, with `workers` workers. `refusal` is why `build` would refuse it, or empty if it `fits`.
+    """
+
+    scenario: str
+    profile: str
+    engine: str
+    engine_reason: str
+    workers: int
+    rows: float
+    rows_interval: tuple[float, float]
+    seconds: float
+    seconds_interval: tuple[float, float]
+    bytes: float
+    bytes_interval: tuple[float, float]
+    free_bytes: int
+    ceiling: float | None
+    fits: bool
+    refusal: str
+    notes: tuple[str, ...] = ()
+
+
+def check(
+    scenario: Scenario | Place,
+    *,
+    profiles: str | Iterable[str] | None = None,
+    warehouse: Place | None = None,
+    engine: str = "auto",
+    workers: int | None = None,
+    max_rows: float = options.MAX_ROWS,
+    max_hours: float = options.MAX_HOURS,
+) -> list[Sizing]:
+    """Validate a scenario against its model, and estimate each profile's build. Nothing is written.
+
+    The options are those of `build`; the warehouse matters only for its free disk. Bad input raises InputError.
+    """
+    from pumpdb.hydraulics.choose import choose_engine
+    from pumpdb.network.bind import bind
+    from pumpdb.store.writer import check_place
+
+    options.check_engine(engine)
+    root, workers = options.warehouse_root(warehouse), options.worker_count(workers)
+    allowance = Allowance(max_rows, max_hours)
+    check_place(root)
+    scenario = options.as_scenario(scenario)
+    chosen = options.chosen_profiles(scenario, profiles)
+    for profile in chosen:
+        choose_engine(bind(scenario, profile), engine)
+    return [_probe(bind(scenario, profile), engine, root, workers, allowance) for profile in chosen]
+
+
+def _probe(problem: "Problem", engine: str, root: Path, workers: int, allowance: Allowance) -> Sizing:
+    from pumpdb.hydraulics.choose import choose_engine
+    from pumpdb.search.results import StoppedError
+    from pumpdb.search.search import Search
+
+    name, why = choose_engine(problem, engine)
+    search, notes = Search(problem, engine=name), []
+    try:
+        patience = None if problem.scenario.within_percent is None else _after(_CEILING_SECONDS)
+        plan = search.plan(workers=workers, should_stop=patience)
+    except StoppedError:
+        search = Search(replace(problem, scenario=replace(problem.scenario, within_percent=None)), engine=name)
+        plan = search.plan(workers=workers)
+        notes.append(
+            f"The cheapest schedule, which within_percent counts from, was not proven in {_CEILING_SECONDS:.0f} s. "
+            "These figures leave the ceiling out, so the build may be far smaller. `build` looks for that schedule "
+            "for up to --max-hours, and then judges the size again."
+        )
+    estimate = search.estimate(plan)
+    if not estimate.rows:
+        notes.append(
+            "No probe reached a feasible schedule: there are few, or none. A build says where the search dies."
+        )
+    sizing = size_up(problem, estimate, (name, why), plan.ceiling, root, workers, allowance)
+    return replace(sizing, notes=tuple(notes))
+
+
+def _after(seconds: float) -> Callable[[], bool]:
+    deadline = time.monotonic() + seconds
+    return lambda: time.monotonic() > deadline
+
+
+def size_up(
+    problem: "Problem",
+    estimate: "Estimate",
+    engine: tuple[str, str],
+    ceiling: float | None,
+    root: Path,
+    workers: int,
+    allowance: Allowance,
+) -> Sizing:
+    """Add the writing and the disk to the search's own estimate, and hold it against the limits."""
+    from pumpdb.store.columns import Columns
+    from pumpdb.store.writer import nearest_existing
+
+    columns = Columns(len(problem.stations), problem.scenario.horizon.periods)
+    row_bytes = _SUMMARY_BYTES + _BYTES_A_PERIOD * columns.periods
+    row_seconds = _WRITE_SECONDS_A_COLUMN * len(columns.wide + columns.narrow)
+    rows = [float(count) for count in (estimate.rows, *estimate.rows_interval)]
+    core_seconds = (estimate.core_seconds, *estimate.core_seconds_interval)
+    seconds = [
+        _FIXED_SECONDS + (float(core) + count * row_seconds) / workers
+        for core, count in zip(core_seconds, rows, strict=True)
+    ]
+    disk = [_FIXED_BYTES + count * row_bytes for count in rows]
+    free = shutil.disk_usage(nearest_existing(root)).free
+    excesses = []
+    if rows[0] > allowance.rows:
+        excesses.append(f"about {count_text(rows[0])} schedules, over the limit of {allowance.rows:,.0f} (--max-rows)")
+    if seconds[0] > allowance.hours * 3600:
+        excesses.append(
+            f"about {duration_text(seconds[0])} with {workers} worker(s), over the limit of {allowance.hours:g} h "
+            "(--max-hours)"
+        )
+    if disk[0] > free:
+        excesses.append(f"about {bytes_text(disk[0])} of disk, where {root} has {bytes_text(free)} free")
+    return Sizing(
+        scenario=problem.scenario.name,
+        profile=problem.profile.name,
+        engine=engine[0],
+        engine_reason=engine[1],
+        workers=workers,
+        rows=rows[0],
+        rows_interval=(rows[1], rows[2]),
+        seconds=seconds[0],
+        seconds_interval=(seconds[1], seconds[2]),
+        bytes=disk[0],
+        bytes_interval=(disk[1], disk[2]),
+        free_bytes=free,
+        ceiling=ceiling,
+        fits=not excesses,
+        refusal=too_big(problem, "; ".join(excesses)) if excesses else "",
+    )
+
+
+def too_big(problem: "Problem", excess: str) -> str:
+    """The refusal, with the changes to this scenario that would shrink it."""
+    scenario, horizon = problem.scenario, problem.scenario.horizon
+    pumps, starts = sum(len(station.pumps) for station in problem.stations), scenario.limits.max_starts
+    ways = []
+    longer = [count for count in range(horizon.periods // 2, 0, -1) if horizon.periods % count == 0]
+    if longer:
+        ways.append(f"longer periods ([horizon] period_minutes = {horizon.seconds // longer[0] // 60})")
+    if starts > 1:
+        ways.append(f"fewer starts ([limits] max_starts = {min(starts, horizon.periods // 2 + 1) - 1 or 1})")
+    if pumps > 1:
+        ways.append(f"fewer scheduled pumps than these {pumps} (those left out of [[stations]] keep their controls)")
+    if scenario.within_percent is None:
+        ways.append("a cost ceiling ([store] within_percent = 3)")
+    elif scenario.within_percent:
+        ways.append(f"a lower cost ceiling ([store] within_percent = {scenario.within_percent / 2:g})")
+    return (
+        f'{scenario.source}: profile "{problem.profile.name}" is too big to build: {excess}. '
+        f"What would make it fit: {'; '.join(ways)}. `pumpdb check` estimates a scenario without building it, and "
+        "`pumpdb solve` finds the cheapest schedules alone."
+    )

@@ -1,0 +1,76 @@
+"""Where bands of cost begin: guessed before the search, and made exact at the cheap end after it."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pumpdb.search.results import Estimate
+from pumpdb.store.columns import COST, Columns, Scales
+from pumpdb.store.manifest import Part, by_band
+from pumpdb.store.parts import BandWriter, read_columns, read_rows
+
+GROWTH = 4
+CHEAPEST_BAND_ROWS = 4096
+_LEAST_GUESSED_ROWS = 200_000
+_LEAST_EXACT_ROWS = 60_000
+_SMALL_PART_ROWS = 30_000
+_MOST_RANKED_COSTS = 4_000_000
+
+
+def guess_edges(estimate: Estimate) -> tuple[int, ...]:
+    """Edges below a quarter of the rows, a sixteenth, and so on. Bad guesses cost time, never correctness."""
+    if not estimate.cost_quantiles:
+        return ()
+    fractions, costs = zip(*estimate.cost_quantiles, strict=True)
+    wanted = [GROWTH**-power for power in range(1, 9) if estimate.rows * GROWTH**-power >= _LEAST_GUESSED_ROWS]
+    guesses = np.interp(wanted, fractions, costs)
+    return tuple(sorted({round(cost * Scales.cost) for cost in guesses[np.isfinite(guesses)].tolist()}))
+
+
+def consolidate(folder: Path, columns: Columns, parts: Sequence[Part], workers: int = 1) -> tuple[Part, ...]:
+    """Rewrite the cheapest rows as narrow bands of one file each, and merge any band that is many small files.
+
+    `parts` are in the order of their shards. Their files stay, so that an interrupted build can do this again.
+    """
+    bands = by_band(parts)
+    cheap: list[Part] = []
+    while bands and _rows(cheap) < _LEAST_EXACT_ROWS:
+        cheap += bands.pop(0)
+    if not cheap:
+        return ()
+
+    def settle(number: int, band: list[Part]) -> list[list[Part]]:
+        edges = _exact_edges(folder, band) if band is cheap else ()
+        if band is not cheap and (len(band) == 1 or _rows(band) >= _SMALL_PART_ROWS * len(band)):
+            return [band]
+        with BandWriter(folder, f"b{number:02}", columns, edges) as writer:
+            for part in band:
+                for rows in read_rows(folder / part.name, columns):
+                    writer.add(rows)
+            return by_band(writer.finish())
+
+    with ThreadPoolExecutor(workers) as pool:
+        settled = [band for group in pool.map(settle, range(len(bands) + 1), [cheap, *bands]) for band in group]
+    return tuple(replace(part, band=number) for number, band in enumerate(settled) for part in band)
+
+
+def _rows(parts: Sequence[Part]) -> int:
+    return sum(part.rows for part in parts)
+
+
+def _exact_edges(folder: Path, parts: Sequence[Part]) -> list[int]:
+    total = _rows(parts)
+    stride = 1 + total // _MOST_RANKED_COSTS
+    blocks = (block for part in parts for block in read_columns(folder / part.name, [COST]))
+    costs = np.sort(np.concatenate([block[0, ::stride].copy() for block in blocks]))
+    return sorted({int(costs[rank // stride]) for rank in _ranks(total)})
+
+
+def _ranks(total: int) -> Iterator[int]:
+    rank = CHEAPEST_BAND_ROWS
+    while rank <= total // 2:
+        yield rank
+        rank *= GROWTH

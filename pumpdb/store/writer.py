@@ -1,0 +1,123 @@
+"""The one process that may change a warehouse at a time."""
+
+import getpass
+import os
+import socket
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from pumpdb.errors import InputError, PumpdbError
+from pumpdb.store import layout
+from pumpdb.store.catalog import refresh_catalog
+from pumpdb.store.files import WINDOWS, now_text, read_json, write_json
+from pumpdb.store.manifest import DamagedError
+from pumpdb.store.sweep import sweep
+
+
+class BusyError(PumpdbError):
+    """Another process is changing the warehouse."""
+
+
+class Writer:
+    """The lock is the operating system's, so it ends with its process, however that ends.
+
+    Nothing is written until `lock` is called. `work` tells others what the lock is held for.
+    """
+
+    def __init__(self, root: Path, work: str) -> None:
+        check_place(root)
+        self.root, self._work = root, work
+        self._lock: FileLock | None = None
+
+    @property
+    def exists(self) -> bool:
+        return (self.root / layout.MARKER).exists() or bool(layout.scenario_folders(self.root))
+
+    @property
+    def locked(self) -> bool:
+        return self._lock is not None
+
+    def lock(self) -> None:
+        """Take the lock, making the warehouse first if need be."""
+        if self._lock:
+            return
+        self.root.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.root / layout.WRITER_LOCK)
+        try:
+            # Long enough for whoever has just taken it to say who they are.
+            lock.acquire(timeout=0.3)
+        except Timeout:
+            raise BusyError(self._busy_message()) from None
+        self._lock = lock
+        # `remove` must work on a full disk.
+        with suppress(OSError):
+            holder = {"pid": os.getpid(), "host": socket.gethostname(), "user": _user(), "work": self._work}
+            write_json(self.root / layout.WRITER_RECORD, holder | {"since": now_text()})
+        layout.check_format(self.root)
+        if not (self.root / layout.READERS_LOCK).exists():
+            (self.root / layout.READERS_LOCK).touch()
+        if read_json(self.root / layout.MARKER) != {"format": layout.FORMAT}:
+            write_json(self.root / layout.MARKER, {"format": layout.FORMAT})
+
+    def _busy_message(self) -> str:
+        holder = read_json(self.root / layout.WRITER_RECORD)
+        who = "another process"
+        with suppress(KeyError, TypeError):
+            who = "`pumpdb {work}` (process {pid} of {user} on {host}, since {since})".format(**holder)
+        return (
+            f"The warehouse {self.root} is locked by {who}. Wait for it to finish, or stop it: the lock clears itself "
+            "when that process ends. Queries are not affected."
+        )
+
+    def order_profiles(self, scenario: str, profiles: Sequence[str]) -> None:
+        """Record the order of a stored scenario's profiles, whose first is the default of lookups."""
+        path = layout.scenario_folder(self.root, scenario) / layout.PROFILE_ORDER
+        if path.parent.is_dir() and read_json(path) != list(profiles):
+            write_json(path, list(profiles))
+
+    def settle(self) -> list[DamagedError]:
+        """Bring the catalog up to date, then delete what is safe to. Returns the manifests that could not be read."""
+        damaged: list[DamagedError] = []
+        try:
+            refresh_catalog(self.root, damaged)
+        except OSError as error:
+            in_use = WINDOWS and isinstance(error, PermissionError)
+            remedy = "Close the program that has it open" if in_use else "Put that right"
+            raise PumpdbError(
+                f"{self.root / layout.CATALOG} could not be replaced ({error.strerror or error}), so SQL still shows "
+                f"the builds from before. {remedy}, then run the same command again."
+            ) from error
+        finally:
+            sweep(self.root)
+        return damaged
+
+    def __enter__(self) -> "Writer":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._lock:
+            with suppress(OSError):
+                (self.root / layout.WRITER_RECORD).unlink()
+            self._lock.release()
+            self._lock = None
+
+
+def check_place(root: Path) -> None:
+    """Refuse a place that cannot be a warehouse, or holds one of a newer format."""
+    if not nearest_existing(root).is_dir():
+        raise InputError(f"{nearest_existing(root)} is a file. Give --warehouse a folder, which need not exist yet.")
+    layout.check_format(root)
+
+
+def nearest_existing(root: Path) -> Path:
+    return next(path for path in (root, *root.absolute().parents) if path.exists())
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError, ImportError):
+        return "an unnamed user"
