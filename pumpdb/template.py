@@ -216,6 +216,7 @@ class _Writer:
             *(
                 (rule.sets_links, f"rule {rule.name}, on {', '.join(sorted(rule.sets_links))}")
                 for rule in read_rules(text)
+                if rule.enabled
             ),
             *(
                 ({name}, f"speed pattern {network.pattern_ids[pump.speed_pattern]}, on {name}")
@@ -231,7 +232,7 @@ class _Writer:
         yield _setting('starts = "cyclic"', 'the day repeats; "within-day" leaves the first period free')
         yield _setting('end_level = "initial"', 'tanks end no lower than they began; or "free"')
         yield _setting('full_tank = "reject"', '"close" lets a full tank shut its inlet, as an altitude valve does')
-        yield f'# Pressures are never negative where there is a demand. Ask for more, in {units.pressure}, by junction id or "*":'
+        yield f'# No demand may have a negative pressure. Ask for more, in {units.pressure}, by junction id or "*":'
         yield f'# min_pressure = {{ "*" = {round(66 * units.pressure_per_ft)} }}'
         if network.tanks:
             yield f"# Tanks, with levels in {units.length}:"
@@ -283,7 +284,8 @@ class _Writer:
             bands, clock = [], self._network.times.start_clock_seconds
             for price, slices in groupby(zip(per_kwh, lengths, strict=True), key=lambda pair: pair[0]):
                 seconds = sum(length for _, length in slices)
-                bands.append(f"{price:g} in {Window(clock % DAY_SECONDS, seconds)}")
+                when = "all day" if seconds == DAY_SECONDS else f"in {Window(clock % DAY_SECONDS, seconds)}"
+                bands.append(f"{price:g} {when}")
                 clock += seconds
             summary = (
                 ", ".join(bands)

@@ -1,15 +1,13 @@
-"""WNTR's skeletonisation of a model, and what it costs in accuracy.
+"""WNTR's skeletonisation of a model.
 
 WNTR sees only the layout of the pipes, and its changes are then made to the model's own text. So whatever it would
 not read or write faithfully (rules, leakage, EPANET 2.3's options, the digits of every number) stays as it was.
 """
 
-import math
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,25 +50,29 @@ def apply(scenario: Scenario) -> Scenario:
 
 def _untouchable(scenario: Scenario, network: Network) -> tuple[frozenset[str], frozenset[str]]:
     """The junctions and links that must stay as they are."""
-    nodes, links, limits = network.nodes, network.links, scenario.limits
+    nodes, links, limits, demands = network.nodes, network.links, scenario.limits, network.demands
+    node_ids, link_ids = _named_by_controls(scenario.network.text)
     plain = (links.kind == LinkKind.PIPE) & (links.state == LinkState.OPEN) & (links.minor_loss == 0) & ~links.leaks
-    kept_links = {*np.flatnonzero(~plain), *(control.link for control in network.controls)}
-    kept_nodes = {*np.flatnonzero(nodes.emitter_cfs), *(c.node for c in network.controls if c.node >= 0)}
-    # A station must still be a station, and a short suction pipe decides which pumps are alike.
+    kept_links = {link for link, name in enumerate(links.ids) if name in link_ids or not plain[link]}
+    # A pump's own pipes decide which pumps make a station, and that must not change.
     survey = Survey(scenario, network, scheduled=())
     kept_links |= {link for pump in network.pumps for branch in survey.branches(pump) for link in branch.links}
+    kept_nodes = {end[link] for end in (links.start, links.end) for link in kept_links}
     # Merged with a demand, an inflow would change which junctions may not have a negative pressure.
-    kept_nodes |= set(network.demands.junction[network.demands.base_cfs < 0])
+    kept_nodes |= {*np.flatnonzero(nodes.emitter_cfs), *demands.junction[demands.base_cfs < 0]}
     if "*" in limits.min_pressure or "*" in limits.max_pressure or network.options.pressure_driven:
-        kept_nodes |= set(network.demands.junction[network.demands.base_cfs != 0])
-    rules = read_rules(scenario.network.text)
-    link_ids = {links.ids[link] for link in kept_links}.union(*(rule.reads_links | rule.sets_links for rule in rules))
-    kept_nodes |= {
-        end[link] for end in (links.start, links.end) for link, name in enumerate(links.ids) if name in link_ids
-    }
-    node_ids = {nodes.ids[node] for node in kept_nodes}.union(*(rule.reads_nodes for rule in rules))
+        kept_nodes |= set(demands.junction[demands.base_cfs != 0])
+    node_ids |= {nodes.ids[node] for node in kept_nodes}
     node_ids |= {*limits.min_pressure, *limits.max_pressure, *(scenario.skeleton.keep if scenario.skeleton else ())}
-    return frozenset(node_ids & set(nodes.ids[: nodes.junctions])), frozenset(link_ids)
+    return frozenset(node_ids & set(nodes.ids[: nodes.junctions])), frozenset(links.ids[link] for link in kept_links)
+
+
+def _named_by_controls(text: str) -> tuple[set[str], set[str]]:
+    """The nodes and links in controls and rules. Even a disabled one must name things that exist."""
+    rules = read_rules(text)
+    controls = [line.words for line in inp.lines(text) if line.section == "[CONTROLS]" and len(line.words) > 5]
+    nodes = {words[5] for words in controls if words[3].upper() == "IF"}.union(*(rule.reads_nodes for rule in rules))
+    return nodes, {words[1] for words in controls}.union(*(rule.reads_links | rule.sets_links for rule in rules))
 
 
 @lru_cache(maxsize=4)

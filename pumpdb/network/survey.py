@@ -22,6 +22,7 @@ class Rule(NamedTuple):
     reads_nodes: set[str]
     reads_links: set[str]
     sets_links: set[str]
+    enabled: bool = True
 
 
 class Branch(NamedTuple):
@@ -84,7 +85,7 @@ def running_speed(network: Network, link: int) -> float:
 
 
 def read_rules(model_text: str) -> list[Rule]:
-    """The rules that are not disabled."""
+    """The model's rules, of which the toolkit tells only the indices."""
     rules: list[Rule] = []
     acting = False
     for line in inp.lines(model_text):
@@ -94,8 +95,8 @@ def read_rules(model_text: str) -> list[Rule]:
         if line.starts_with("RULE"):
             rules.append(Rule(" ".join(words[1:]), set(), set(), set()))
             acting = False
-        elif line.starts_with("DISABLED"):
-            del rules[-1:]
+        elif rules and line.starts_with("DISABLED"):
+            rules[-1] = rules[-1]._replace(enabled=False)
         elif rules and len(words) > 2 and not words[1].upper().startswith("SYST"):
             acting = acting or line.starts_with("THEN")
             reads = rules[-1].reads_nodes if words[1].upper().startswith(_NODE_WORDS) else rules[-1].reads_links
@@ -118,7 +119,7 @@ class Survey:
         # What only drives scheduled pumps is set aside, so it cannot tell them apart.
         driven = set(scheduled)
         self._controls = [control for control in network.controls if network.links.ids[control.link] not in driven]
-        rules = read_rules(scenario.network.text) if network.rules else []
+        rules = [rule for rule in read_rules(scenario.network.text) if rule.enabled] if network.rules else []
         self._rules = [rule._replace(sets_links=kept) for rule in rules if (kept := rule.sets_links - driven)]
 
     def difference(self, one: str, other: str) -> str | None:
@@ -181,7 +182,8 @@ class Survey:
         sides = list(zip(("suction", "delivery"), self.branches(one), self.branches(other), strict=True))
         for side, ours, theirs in sides:
             if not self._same_header(ours.header, theirs.header):
-                yield f'their {side} sides lead to different nodes, "{nodes.ids[ours.header]}" and "{nodes.ids[theirs.header]}"'
+                headers = f'"{nodes.ids[ours.header]}" and "{nodes.ids[theirs.header]}"'
+                yield f"their {side} sides lead to different nodes, {headers}"
         for side, ours, theirs in sides:
             if len(ours.links) != len(theirs.links):
                 own = (
@@ -239,7 +241,8 @@ class Survey:
         for key, limit in (("min_pressure", limits.min_pressure), ("max_pressure", limits.max_pressure)):
             ours, theirs = limit.get(nodes.ids[one]), limit.get(nodes.ids[other])
             if ours != theirs or (ours is not None and nodes.elevation_ft[one] != nodes.elevation_ft[other]):
-                yield f'limits.{key} asks different heads of their own junctions "{nodes.ids[one]}" and "{nodes.ids[other]}"'
+                own = f'"{nodes.ids[one]}" and "{nodes.ids[other]}"'
+                yield f"limits.{key} asks different heads of their own junctions {own}"
 
     def _singled_out(self, pump: Pump) -> Iterator[str]:
         """Controls and rules that stay in force and read or set what belongs to this pump alone."""
