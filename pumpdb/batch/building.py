@@ -73,7 +73,7 @@ def build(
         run = _Run(
             writer=stack.enter_context(Writer(options.warehouse_root(warehouse), "build")),
             stack=stack,
-            profiles=[profiles] if isinstance(profiles, str) else list(profiles or ()),
+            profiles=options.names_of(profiles),
             engine=engine,
             workers=options.worker_count(workers),
             scheduler=scheduler,

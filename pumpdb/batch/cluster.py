@@ -37,6 +37,9 @@ class Cluster:
             from distributed import Client
         except ImportError:
             raise InputError('--scheduler needs Dask. Install it with: pip install "pumpdb[cluster]"') from None
+        if not address.strip():
+            # Dask would take this as a request to start a cluster of its own.
+            raise InputError("--scheduler is empty. Give an address such as tcp://host:8786, or leave it out.")
         self._address = address
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

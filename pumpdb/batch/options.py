@@ -56,5 +56,8 @@ def as_scenario(source: Scenario | Place) -> Scenario:
 
 def chosen_profiles(scenario: Scenario, names: str | Iterable[str] | None) -> list[Profile]:
     """The profiles of those names, or all."""
-    wanted = [names] if isinstance(names, str) else list(dict.fromkeys(names or ()))
-    return [scenario.profile(name) for name in wanted] or list(scenario.profiles)
+    return [scenario.profile(name) for name in names_of(names)] or list(scenario.profiles)
+
+
+def names_of(names: str | Iterable[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names or ()))

@@ -1,10 +1,11 @@
 """Looking after a warehouse: what it holds, and taking things out of it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from pumpdb.batch.options import Place, warehouse_root
+from pumpdb.batch.options import Place, names_of, warehouse_root
 from pumpdb.errors import PumpdbError
 from pumpdb.store import layout
 from pumpdb.store.integrity import faults
@@ -108,8 +109,8 @@ def _listed(manifest: Manifest) -> Listed:
     )
 
 
-def remove(scenario: str, *, profile: str | None = None, warehouse: Place | None = None) -> Removal:
-    """Delete a scenario, or one of its profiles, with any unfinished builds. Running queries are left to finish."""
+def remove(scenario: str, *, profiles: str | Iterable[str] | None = None, warehouse: Place | None = None) -> Removal:
+    """Delete a scenario, or some of its profiles, with any unfinished builds. Running queries are left to finish."""
     from pumpdb.store.sweep import retire, sweep
     from pumpdb.store.writer import Writer
 
@@ -117,9 +118,8 @@ def remove(scenario: str, *, profile: str | None = None, warehouse: Place | None
     with Writer(root, "remove") as writer:
         if writer.exists:
             writer.lock()
-        folders = _folders(root, scenario, profile)
-        if not folders:
-            raise not_stored(root, scenario, profile)
+        names: list[str | None] = [*names_of(profiles)] or [None]
+        folders = [folder for name in names for folder in _folders(root, scenario, name)]
         # Oldest first, so that an interruption cannot bring a replaced build back.
         builds = [build for folder in folders for build in layout.build_folders(folder)]
         for build in builds:
@@ -136,10 +136,13 @@ def remove(scenario: str, *, profile: str | None = None, warehouse: Place | None
 
 def _folders(root: Path, scenario: str, profile: str | None) -> list[Path]:
     """A damaged manifest leaves a profile known only by its folders' names, so those will do as names too."""
-    return [
+    folders = [
         folder
         for folder in layout.every_profile_folder(root)
         if folder.parent.name in (layout.folder_name(scenario), scenario)
         and (profile is None or folder.name in (layout.folder_name(profile), profile))
         and not all((build / layout.REMOVED).exists() for build in layout.build_folders(folder))
     ]
+    if not folders:
+        raise not_stored(root, scenario, profile)
+    return folders

@@ -54,7 +54,7 @@ def verify(
     rebuilt. `note` is told of each step.
     """
     root, workers, note = options.warehouse_root(warehouse), options.worker_count(workers), note or (lambda _: None)
-    names = [profiles] if isinstance(profiles, str) else list(dict.fromkeys(profiles or ()))
+    names = options.names_of(profiles)
     if sample < 0:
         raise InputError(f"--sample is {sample}. Give the number of random schedules to replay, or 0 for none.")
     if names and scenario is None:

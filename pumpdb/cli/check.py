@@ -1,0 +1,71 @@
+"""`pumpdb check`."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pumpdb.batch import options
+from pumpdb.cli.build import Engine, EngineOption, MaxHoursOption, MaxRowsOption, ProfilesOption, WorkersOption
+from pumpdb.cli.common import DEFAULT_WAREHOUSE, Format, FormatOption, WarehouseOption, note, print_rows, say
+
+if TYPE_CHECKING:
+    from pumpdb.batch.sizing import Sizing
+
+
+def check(
+    file: Annotated[Path, typer.Argument(metavar="FILE", readable=False, help="A scenario file.")],
+    profile: ProfilesOption = None,
+    engine: EngineOption = Engine.AUTO,
+    workers: WorkersOption = None,
+    max_rows: MaxRowsOption = options.MAX_ROWS,
+    max_hours: MaxHoursOption = options.MAX_HOURS,
+    warehouse: WarehouseOption = DEFAULT_WAREHOUSE,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """Validate a scenario, and estimate its build.
+
+    Rows, time and disk come from random probes of the search tree, each with an interval of about 95%. If `build`
+    would refuse the job, it says what would make it fit. Nothing is written.
+
+    Example: pumpdb check town.toml --workers 8
+    """
+    from pumpdb.batch import sizing
+
+    sizings = sizing.check(
+        file,
+        profiles=profile,
+        warehouse=warehouse,
+        engine=engine.value,
+        workers=workers,
+        max_rows=max_rows,
+        max_hours=max_hours,
+    )
+    if output is Format.TABLE:
+        say(f"{file} is valid.")
+        for one in sizings:
+            _describe(one)
+    else:
+        print_rows(list(map(asdict, sizings)), output)
+    for text in dict.fromkeys(text for one in sizings for text in (*one.notes, one.refusal) if text):
+        note(f"Note: {text}")
+
+
+def _describe(sizing: "Sizing") -> None:
+    from pumpdb.batch.reports import bytes_text, count_text, duration_text
+
+    def about(text: Callable[[float], str], value: float, interval: tuple[float, float]) -> str:
+        low, high = map(text, interval)
+        return f"about {text(value)}" + (f" ({low} to {high})" if low != high else "")
+
+    say(f"\n{sizing.scenario}, profile {sizing.profile}")
+    say(f"  engine     {sizing.engine}: {sizing.engine_reason}")
+    say(f"  schedules  {about(count_text, sizing.rows, sizing.rows_interval)}")
+    if sizing.ceiling is not None:
+        say(f"  ceiling    only schedules costing up to {sizing.ceiling:.2f} are kept")
+    say(f"  time       {about(duration_text, sizing.seconds, sizing.seconds_interval)} with {sizing.workers} worker(s)")
+    free = bytes_text(sizing.free_bytes)
+    say(f"  disk       {about(bytes_text, sizing.bytes, sizing.bytes_interval)}, of {free} free")
+    say(f"  build      {'within the limits' if sizing.fits else 'too big: it would be refused'}")

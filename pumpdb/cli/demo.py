@@ -1,0 +1,32 @@
+"""`pumpdb demo`."""
+
+from pumpdb.cli.asking import print_answer
+from pumpdb.cli.build import WorkersOption
+from pumpdb.cli.common import DEFAULT_WAREHOUSE, Format, FormatOption, WarehouseOption, note
+from pumpdb.cli.progress import shown_progress
+
+_NEXT = (
+    "best anytown --max-starts 1",
+    "best anytown --profile base --profile summer --top 3",
+    "tradeoff anytown",
+    "dashboard",
+)
+
+
+def demo(
+    workers: WorkersOption = None, warehouse: WarehouseOption = DEFAULT_WAREHOUSE, output: FormatOption = Format.TABLE
+) -> None:
+    """Build the Any Town example and show its best schedules.
+
+    The first run also compiles the solver. Later ones find the build there already.
+
+    Example: pumpdb demo --warehouse demo-warehouse
+    """
+    from pumpdb.batch import demonstration
+
+    with shown_progress() as progress:
+        answer = demonstration.demo(warehouse=warehouse, workers=workers, progress=progress)
+    note("")
+    print_answer(answer, output)
+    place = "" if warehouse == DEFAULT_WAREHOUSE else f' --warehouse "{warehouse}"'
+    note("\nTry next:\n" + "\n".join(f"  pumpdb {command}{place}" for command in _NEXT))
