@@ -9,12 +9,21 @@ from typing import Any
 __version__ = "0.1.0"
 
 _PUBLIC = {
+    "Filters": "pumpdb.query",
     "InputError": "pumpdb.errors",
     "PumpdbError": "pumpdb.errors",
     "Scenario": "pumpdb.scenario.model",
+    "Warehouse": "pumpdb.query",
+    "build": "pumpdb.batch.building",
+    "check": "pumpdb.batch.sizing",
+    "demo": "pumpdb.batch.demonstration",
+    "export_schedule": "pumpdb.export",
     "init": "pumpdb.template",
+    "list_builds": "pumpdb.batch.upkeep",
     "load_scenario": "pumpdb.scenario.load",
     "make_scenario": "pumpdb.scenario.load",
+    "remove": "pumpdb.batch.upkeep",
+    "verify": "pumpdb.batch.verifying",
 }
 __all__ = sorted(_PUBLIC)
 

@@ -90,7 +90,17 @@ def _register(command: str, module: str, function: str | None = None) -> None:
 
 
 # In the order that the help lists them.
+_register("demo", "demo")
 _register("init", "init")
+_register("check", "check")
+_register("build", "build")
+_register("list", "warehouse", "list_builds")
+_register("verify", "warehouse")
+_register("remove", "warehouse")
+_register("best", "best")
+_register("tradeoff", "tradeoff")
+_register("export", "export")
+_register("sql", "sql")
 
 
 def main() -> None:
