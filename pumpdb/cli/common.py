@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from enum import StrEnum
+from itertools import zip_longest
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -103,12 +104,13 @@ def _print_utf8(text: str) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Print aligned columns, numbers to the right."""
-    values = [headings, *rows]
+    """Print aligned columns, numbers to the right. A heading may have several lines."""
+    lines = list(zip_longest(*(heading.split("\n") for heading in headings), fillvalue=""))
+    values = [*lines, *rows]
     cells = [[printable(cell_text(value)).replace("\n", "\\n") for value in row] for row in values]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     numeric = [any(map(_is_number, column)) for column in zip(*values, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
+    cells.insert(len(lines), ["-" * width for width in widths])
     for row in cells:
         pads = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
         line = (pad + cell if right else cell + pad for cell, pad, right in zip(row, pads, numeric, strict=True))
@@ -134,8 +136,9 @@ def print_schedules(
     period_seconds: int = 3600,
     level_unit: str = "",
     pressure_unit: str = "",
+    timeline: bool = True,
 ) -> None:
-    """Print ranked schedules, and under a table the first one's pumps by clock time.
+    """Print ranked schedules, and with `timeline` under a table the first one's pumps by clock time.
 
     Each row has at least `schedule`, `cost`, `energy_kwh`, `max_starts` and `pumps` (as `schedule.assign` gives
     them). `start_seconds` is the clock time at which the horizon begins.
@@ -151,7 +154,7 @@ def print_schedules(
         return
 
     def unit(heading: str, name: str) -> str:
-        return f"{heading} ({name})" if name else heading
+        return f"{heading}\n({name})" if name else heading
 
     headings = {
         "rank": "#",
@@ -159,16 +162,19 @@ def print_schedules(
         "cost": unit("cost", currency),
         **{f"cost_{profile}": unit(profile, currency) for profile in rows[0].get("costs", ())},
         "over_best": unit("over best", currency),
-        "energy_kwh": "kWh",
-        "peak_kw": "peak kW",
-        "max_starts": "starts",
-        "tank_margin": unit("tank margin", level_unit),
-        "pressure_margin": unit("pressure margin", pressure_unit),
+        "energy_kwh": unit("energy", "kWh"),
+        "peak_kw": unit("peak", "kW"),
+        "max_starts": "most\nstarts",
+        "total_starts": "total\nstarts",
+        "tank_margin": f"tank\nmargin {level_unit and f'({level_unit})'}".strip(),
+        "pressure_margin": f"pressure\nmargin {pressure_unit and f'({pressure_unit})'}".strip(),
     }
     ranked = [{**row, "rank": rank} for rank, row in enumerate(flat, start=1)]
     columns = [column for column in headings if ranked[0].get(column) is not None]
     decimals = {"energy_kwh": 1, "peak_kw": 1, "tank_margin": 3}
     print_rows(ranked, output, columns=columns, headings=headings, decimals=decimals)
+    if not timeline:
+        return
     say()
     print_table(
         ["pump", "periods of #1", "runs"],

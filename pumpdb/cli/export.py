@@ -1,0 +1,48 @@
+"""`pumpdb export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pumpdb.cli import asking
+from pumpdb.cli.common import DEFAULT_WAREHOUSE, ProfileOption, WarehouseOption, note
+
+
+def export(
+    name: asking.Name,
+    schedule: Annotated[str, typer.Argument(metavar="SCHEDULE", help="One digit a period, as `best` prints it.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="X.inp for a model, X.csv for a switching list.")
+    ],
+    profile: ProfileOption = None,
+    without_pump: asking.WithoutPump = None,
+    so_far: asking.SoFar = None,
+    tariff: asking.Tariff = None,
+    demand_charge: asking.DemandCharge = None,
+    warehouse: WarehouseOption = DEFAULT_WAREHOUSE,
+) -> None:
+    """Write a schedule as a model that EPANET runs, or as a switching list.
+
+    Give the --without-pump, --so-far, --tariff and --demand-charge that you gave `best`, and the file matches its
+    answer.
+
+    \b
+    Example: pumpdb export anytown 121211110022222121000111 --output today.inp
+    """
+    from pumpdb.export import export_schedule
+
+    exported = export_schedule(
+        warehouse,
+        name,
+        schedule,
+        profile,
+        output=output,
+        without_pump=without_pump or (),
+        so_far=so_far,
+        tariff=tariff,
+        demand_charge=demand_charge,
+    )
+    note(f"Wrote {output}.")
+    for text in exported.notes:
+        note(f"{'Note' if exported.stored else 'Warning'}: {text}")

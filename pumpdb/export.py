@@ -1,0 +1,137 @@
+"""A schedule as a file: a model that EPANET runs as it is, or a switching list for the control room."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+from pumpdb.clock import DAY_SECONDS, clock_text
+from pumpdb.errors import InputError
+from pumpdb.query import Filters, Warehouse, caveats
+from pumpdb.query.fleet import Fleet
+from pumpdb.query.pricing import Pricing, Series
+from pumpdb.query.question import Question
+from pumpdb.query.reader import Reader
+from pumpdb.records import csv_text
+from pumpdb.scenario.model import Scenario
+from pumpdb.schedule import parse_schedule, rises, schedule_text
+from pumpdb.store import layout, published
+from pumpdb.store.files import write_bytes
+from pumpdb.store.manifest import Day, Manifest
+from pumpdb.store.readers import reading
+
+
+@dataclass(frozen=True, kw_only=True)
+class Export:
+    """A file's content. `stored` says whether the schedule is among the stored ones, and `notes` warns if it is not."""
+
+    content: bytes = field(repr=False)
+    stored: bool
+    pumps: Mapping[str, str]
+    notes: tuple[str, ...]
+
+
+def export_schedule(
+    warehouse: Warehouse | str | os.PathLike[str],
+    scenario: str,
+    schedule: str,
+    profile: str | None = None,
+    *,
+    output: str | os.PathLike[str] | None = None,
+    kind: Literal["inp", "csv"] | None = None,
+    without_pump: str | Sequence[str] = (),
+    so_far: str | None = None,
+    tariff: Series | None = None,
+    demand_charge: float | None = None,
+) -> Export:
+    """Make the "inp" model or the "csv" switching list, and write it if there is an `output`, whose suffix is its kind.
+
+    The model has the profile, the tariff and the assignment in it. With the `without_pump`, `so_far`, `tariff` and
+    `demand_charge` of a lookup, the file matches that lookup's answer.
+    """
+    root = (warehouse if isinstance(warehouse, Warehouse) else Warehouse(warehouse)).path
+    path = None if output is None else _writable(Path(output), root)
+    chosen = kind or (path.suffix[1:].lower() if path else None)
+    if chosen not in ("inp", "csv"):
+        raise InputError(
+            f"{path or 'The export'} is of no known kind. Use .inp for a model or .csv for a switching list."
+        )
+    filters, pricing = Filters(without_pump=without_pump, so_far=so_far), Pricing.read(tariff, demand_charge)
+    with reading(root), closing(Reader()) as reader:
+        manifest = published.find_manifest(root, scenario, profile)
+        day = manifest.day
+        counts = parse_schedule(schedule, day.stations, day.periods)
+        fleet = Fleet(day, filters.without_pump, filters.so_far)
+        if tuple(row[: fleet.periods_run] for row in counts) != fleet.so_far:
+            raise InputError(f'Schedule "{schedule}" does not begin with --so-far {so_far}. Give one that does.')
+        pumps = fleet.assign(counts)
+        stored = bool(
+            Question(reader, [manifest], Filters(so_far=schedule_text(counts)), pricing, "worst").selection.cheapest(1)
+        )
+        notes = (
+            *_warnings(manifest, pumps, stored),
+            *caveats.on_prices([manifest], pricing),
+            *caveats.on_builds([manifest]),
+        )
+        built = published.stored_scenario(manifest) if chosen == "inp" else None
+    content = _model(built, pricing, pumps) if built else _switching_list(day, pumps)
+    if path:
+        try:
+            write_bytes(path, content)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from None
+    return Export(content=content, stored=stored, pumps=pumps, notes=notes)
+
+
+def _writable(path: Path, root: Path) -> Path:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give a file's name, such as today.inp or today.csv.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path} cannot be written: there is no folder {path.parent}. Make it first.")
+    if path.resolve().is_relative_to(root / layout.DATA):
+        raise InputError(f"{path} is among the warehouse's own files. Write it somewhere else.")
+    return path
+
+
+def _warnings(manifest: Manifest, pumps: Mapping[str, str], stored: bool) -> Iterator[str]:
+    if not stored:
+        why = "it breaks a limit" if manifest.complete else "it breaks a limit or costs more than the build's ceiling"
+        yield (
+            f'This schedule is not among those stored for profile "{manifest.profile}", so {why}. '
+            "Check it with `pumpdb explain` before running it."
+        )
+    limits = manifest.day.limits
+    for pump, states in pumps.items():
+        if (starts := rises(list(map(int, states)), limits.cyclic)) > limits.max_starts:
+            yield f'Pump "{pump}" starts {starts} times, more than the scenario\'s max_starts = {limits.max_starts}.'
+
+
+def _model(scenario: Scenario, pricing: Pricing, pumps: dict[str, str]) -> bytes:
+    from pumpdb.network.bind import bind
+    from pumpdb.network.write import scheduled_inp
+
+    whole = replace(pricing.applied_to(scenario), skeleton=None)
+    return scheduled_inp(bind(whole, whole.profile(None)), pumps)
+
+
+def _switching_list(day: Day, pumps: Mapping[str, str]) -> bytes:
+    """Every pump's state as the horizon begins, then each change, in order of time with stops before starts."""
+    stations = {pump: station.name for station in day.stations for pump in station.pumps}
+    rows = [
+        (
+            clock_text(day.clock_seconds(period)),
+            pump,
+            "on" if states[period] == "1" else "off",
+            stations[pump],
+            period + 1,
+            1 + (day.start_clock_seconds + period * day.period_seconds) // DAY_SECONDS,
+        )
+        for period in range(day.periods)
+        for pump, states in sorted(pumps.items(), key=lambda item: item[1][period] if period else "")
+        if not period or states[period] != states[period - 1]
+    ]
+    text = csv_text(("clock", "pump", "action", "station", "period", "day"), rows)
+    # Excel reads UTF-8 only after a byte order mark, which other programs would rather not meet.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")

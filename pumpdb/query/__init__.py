@@ -1,0 +1,22 @@
+"""Answers from the warehouse, without simulating. Nothing here imports hydraulics, Numba, WNTR, NumPy or pandas."""
+
+from pumpdb.query.answer import Answer, Ranked, Relaxation
+from pumpdb.query.build import Build
+from pumpdb.query.examples import Analysis, analyses
+from pumpdb.query.filters import Filters
+from pumpdb.query.forecast import Nearest
+from pumpdb.query.table import Table
+from pumpdb.query.warehouse import Warehouse
+
+__all__ = [
+    "Analysis",
+    "Answer",
+    "Build",
+    "Filters",
+    "Nearest",
+    "Ranked",
+    "Relaxation",
+    "Table",
+    "Warehouse",
+    "analyses",
+]

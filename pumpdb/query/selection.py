@@ -1,0 +1,163 @@
+"""The schedules that meet some conditions in every one of some profiles, read cheapest parts first."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+from pumpdb.query.conditions import Condition, Measure, all_of
+from pumpdb.query.pricing import Cost
+from pumpdb.query.reader import Reader, nearest_integer
+from pumpdb.store.manifest import Manifest, Part
+
+Rank = Literal["worst", "mean"]
+Stage = list[list[Part]]
+"""The parts to read of each profile."""
+
+_FIRST_ROWS = 30_000
+"""About as many rows as DuckDB reads in the time that it takes to plan a query."""
+_GROWTH = 5
+_ROW_BITS = 32
+
+
+@dataclass(frozen=True)
+class Side:
+    """One profile of a selection."""
+
+    manifest: Manifest
+    cost: Cost
+    conditions: tuple[Condition, ...] = ()
+
+
+class Hit(NamedTuple):
+    """A schedule, sorting as it ranks. `costs` and `places` (part and row) are by profile."""
+
+    cost: int
+    keys: tuple[int, ...]
+    costs: tuple[int, ...]
+    places: tuple[tuple[Part, int], ...]
+
+
+@dataclass(frozen=True)
+class Selection:
+    reader: Reader
+    sides: tuple[Side, ...]
+    rank: Rank = "worst"
+
+    def where(self, change: Callable[[Side], Sequence[Condition]]) -> "Selection":
+        """The same profiles and prices under other conditions."""
+        return replace(self, sides=tuple(replace(side, conditions=tuple(change(side))) for side in self.sides))
+
+    def everything(self) -> Stage | None:
+        """The parts that may hold a match, or None if some profile has none."""
+        stage = [
+            [part for part in side.manifest.parts if all(condition.may_hold(part) for condition in side.conditions)]
+            for side in self.sides
+        ]
+        return stage if all(stage) else None
+
+    def relation(self, stage: Stage, measures: Sequence[Measure] = ()) -> str:
+        """The matches in some parts, with their keys and `cost`, and `cost_N` and `place_N` of each profile.
+
+        Given each profile's measure of something, `value` is the worst of them. DuckDB reads only the columns used.
+        """
+        keys = self._keys
+        tables = []
+        for n, (side, parts) in enumerate(zip(self.sides, stage, strict=True)):
+            value = f", {measures[n].sql} AS value_{n}" if measures else ""
+            tables.append(
+                f"(SELECT {keys}, {side.cost.sql(self.reader)} AS cost_{n}{value}, "
+                f"(file_index::BIGINT << {_ROW_BITS}) + file_row_number AS place_{n} "
+                f"FROM {self.reader.parts(side.manifest, parts)} "
+                f"WHERE {all_of([condition.sql(self.reader) for condition in side.conditions])})"
+            )
+        cost, value = self._worst("cost"), f", {self._worst('value')} AS value" if measures else ""
+        if self.rank == "mean" and len(tables) > 1:
+            cost = nearest_integer(f"({self._each('cost', ' + ')}) / {len(tables)}")
+        joins = "".join(f" JOIN {table} USING ({keys})" for table in tables[1:])
+        return f"(SELECT *, {cost} AS cost{value} FROM {tables[0]}{joins})"
+
+    @property
+    def _keys(self) -> str:
+        return ", ".join(key.name for key in self.sides[0].manifest.columns.keys)
+
+    def _each(self, column: str, separator: str = ", ") -> str:
+        return separator.join(f"{column}_{n}" for n in range(len(self.sides)))
+
+    def _worst(self, column: str) -> str:
+        return f"greatest({self._each(column)})" if len(self.sides) > 1 else f"{column}_0"
+
+    @property
+    def order(self) -> str:
+        """Cheapest first, and ties by schedule text."""
+        return f"cost, {self._keys}"
+
+    def hits(self, stage: Stage, source: str, limit: int | None = None) -> list[Hit]:
+        """The first rows of a relation over that stage, which may be followed by WHERE or QUALIFY."""
+        rows = self.reader.rows(
+            f"SELECT {self.order}, {self._each('cost')}, {self._each('place')} FROM {source} ORDER BY {self.order}"
+            + ("" if limit is None else f" LIMIT {self.reader.bind(limit)}")
+        )
+        sides = len(self.sides)
+
+        def places(row: tuple[int, ...]) -> Iterator[tuple[Part, int]]:
+            for parts, place in zip(stage, row[-sides:], strict=True):
+                file, number = divmod(place, 1 << _ROW_BITS)
+                yield parts[file], number
+
+        return [Hit(row[0], row[1 : -2 * sides], row[-2 * sides : -sides], tuple(places(row))) for row in rows]
+
+    def cheapest(self, top: int) -> list[Hit]:
+        """The first matches. It stops once no unread part can hold a schedule as cheap as the last of them."""
+        found: list[Hit] = []
+
+        def enough() -> float:
+            return found[-1].cost if len(found) == top else math.inf
+
+        for stage in self.stages(enough):
+            source = self.relation(stage)
+            if len(found) == top:
+                source += f" WHERE cost <= {self.reader.bind(found[-1].cost)}"
+            hits = self.hits(stage, source, top)
+            found = hits if len(self.sides) > 1 else sorted([*found, *hits], key=lambda hit: hit[:2])[:top]
+        return found
+
+    def stages(self, ceiling: Callable[[], float]) -> Iterator[Stage]:
+        """Ever larger sets of parts, until none is left that could hold a cost of `ceiling()` or less.
+
+        For one profile each holds only new parts. For several it holds the earlier ones too, since a schedule may lie
+        in a cheap part of one profile and a dear part of another.
+        """
+        queue = self._by_floor()
+        several, rows, end = len(self.sides) > 1, _FIRST_ROWS, 0
+        while end < len(queue) and queue[end][0] <= ceiling():
+            stage: Stage = [[] for _ in self.sides]
+            taken, start, most = 0, 0 if several else end, ceiling()
+            if sum(part.rows for floor, _, part in queue[start:] if floor <= most) <= 2 * rows:
+                rows *= 2
+            for index in range(start, len(queue)):
+                floor, side, part = queue[index]
+                # Stopping gains nothing between parts of the same floor, such as all of them under a new tariff.
+                could_stop = index > end and all(stage) and floor > queue[index - 1][0]
+                if floor > most or (could_stop and taken + part.rows > rows):
+                    break
+                stage[side].append(part)
+                taken += part.rows
+            end = start + sum(map(len, stage))
+            rows = max(rows, taken) * _GROWTH
+            yield stage
+
+    def _by_floor(self) -> list[tuple[float, int, Part]]:
+        """Every profile's parts, by the least that a schedule in each can cost in the ranking."""
+        stage = self.everything()
+        if stage is None:
+            return []
+        floors = [[side.cost.floor(part) for part in parts] for side, parts in zip(self.sides, stage, strict=True)]
+        least = [min(row) for row in floors]
+        queue = []
+        for side, parts in enumerate(stage):
+            others = least[:side] + least[side + 1 :]
+            for part, floor in zip(parts, floors[side], strict=True):
+                mean = (floor + sum(others)) / len(least) - 1
+                queue.append((mean if others and self.rank == "mean" else max([floor, *others]), side, part))
+        return sorted(queue, key=lambda entry: entry[0])

@@ -1,0 +1,246 @@
+"""The public face of the queries."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from pumpdb.errors import InputError
+from pumpdb.query import explore
+from pumpdb.query.answer import Answer, Ranked
+from pumpdb.query.build import Build, describe
+from pumpdb.query.filters import Filters, number
+from pumpdb.query.forecast import Nearest, nearest
+from pumpdb.query.pricing import Pricing, Series, read_series
+from pumpdb.query.question import Question
+from pumpdb.query.reader import Reader
+from pumpdb.query.relax import relaxations
+from pumpdb.query.sandbox import Parameters, run_sql
+from pumpdb.query.selection import Rank
+from pumpdb.query.table import Table
+from pumpdb.query.tradeoff import COUNTED, tradeoff
+from pumpdb.scenario.model import Scenario
+from pumpdb.schedule import parse_schedule
+from pumpdb.store import layout, published
+from pumpdb.store.files import read_json
+from pumpdb.store.manifest import Manifest
+from pumpdb.store.readers import reading
+
+MOST_PROFILES = 64
+"""How many profiles one robust lookup may join."""
+
+Profiles = str | Sequence[str] | None
+
+
+class Warehouse:
+    """Questions to a folder of built schedules. None of them simulates.
+
+    It holds nothing open, may be shared among threads, and each call sees the builds last published, whole. The
+    folder need not exist yet. A `profile` of None is the scenario's first. A name or value that cannot be used
+    raises InputError, and a missing or damaged file a PumpdbError that names it.
+
+        answer = Warehouse("warehouse").best("anytown", filters=Filters(max_starts=1), top=5)
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        """The default is `PUMPDB_WAREHOUSE`, or else `warehouse` in the working folder."""
+        self.path = Path(path or os.environ.get("PUMPDB_WAREHOUSE") or "warehouse").expanduser().resolve()
+
+    def __repr__(self) -> str:
+        return f"Warehouse({str(self.path)!r})"
+
+    def version(self) -> str:
+        """A token that changes whenever a build is published or removed. It is cheap, so it can key a cache."""
+        token = hashlib.sha256()
+        for scenario in layout.scenario_folders(self.path):
+            current = [layout.current_folder(profile) for profile in layout.profile_folders(scenario)]
+            token.update(ascii((list(filter(None, current)), read_json(scenario / layout.PROFILE_ORDER))).encode())
+        return token.hexdigest()[:16]
+
+    def builds(self, scenario: str | None = None) -> list[Build]:
+        """What is built and how it verified: by scenario name, then in the order of each scenario's profiles."""
+        with reading(self.path):
+            return [describe(one) for one in (self._all(scenario) if scenario else published.manifests(self.path))]
+
+    def describe(self, scenario: str, profile: str | None = None) -> Build:
+        """One build's stations, clock, units, prices, limits and ceiling."""
+        with reading(self.path):
+            return describe(published.find_manifest(self.path, scenario, profile))
+
+    def scenario(
+        self,
+        scenario: str,
+        profile: str | None = None,
+        *,
+        tariff: Series | None = None,
+        demand_charge: float | None = None,
+    ) -> Scenario:
+        """The scenario as it was built, with that one profile and any new prices, ready for `pumpdb.explain`."""
+        pricing = Pricing.read(tariff, demand_charge)
+        with reading(self.path):
+            return pricing.applied_to(published.stored_scenario(published.find_manifest(self.path, scenario, profile)))
+
+    def best(
+        self,
+        scenario: str,
+        profile: Profiles = None,
+        *,
+        filters: Filters | None = None,
+        top: int = 1,
+        tariff: Series | None = None,
+        demand_charge: float | None = None,
+        rank: Rank = "worst",
+    ) -> Answer:
+        """The cheapest schedules that meet the filters. Ties in cost go by schedule text.
+
+        Several profiles give the schedules feasible in all of them, ranked by their "worst" or "mean" cost. `tariff`
+        (a CSV file, or prices per kWh in equal slices of the clock day) and `demand_charge` re-price them exactly.
+        With no match the answer is empty, and says which filter to relax.
+        """
+        top = number(top, "--top", whole=True, least=1, most=2**53)
+        with self._asking(scenario, profile, filters, Pricing.read(tariff, demand_charge), rank) as question:
+            hits = question.selection.cheapest(top)
+            best_cost = question.best_cost(hits)
+            advice = list(relaxations(question)) if not hits and best_cost is not None else []
+            return question.answer(hits, best_cost, exhausted=len(hits) < top, relaxations=advice)
+
+    def find(
+        self,
+        scenario: str,
+        schedule: str,
+        profile: str | None = None,
+        *,
+        tariff: Series | None = None,
+        demand_charge: float | None = None,
+    ) -> Ranked | None:
+        """One schedule by its text, or None if it is not among those stored."""
+        with self._asking(scenario, profile, None, Pricing.read(tariff, demand_charge), "worst") as unfiltered:
+            parse_schedule(schedule, unfiltered.day.stations, unfiltered.day.periods)
+            question = unfiltered.under(Filters(so_far=schedule))
+            hits = question.selection.cheapest(1)
+            return question.answer(hits, question.best_cost(hits), exhausted=False)[0] if hits else None
+
+    def tradeoff(
+        self,
+        scenario: str,
+        profile: Profiles = None,
+        *,
+        against: str = "max_starts",
+        filters: Filters | None = None,
+        tariff: Series | None = None,
+        demand_charge: float | None = None,
+        rank: Rank = "worst",
+    ) -> Answer:
+        """What each step of a limit costs. The other arguments are those of `best`.
+
+        Against "max_starts" or "total_starts": the cheapest schedule with each number of starts, fewest first.
+        Against "peak_kw", "tank_margin" or "pressure_margin": the frontier, cheapest first, on which each schedule
+        has a lower peak or a wider margin than every cheaper one.
+        """
+        with self._asking(scenario, profile, filters, Pricing.read(tariff, demand_charge), rank) as question:
+            hits = tradeoff(question, against)
+            best_cost = question.best_cost(hits)
+            advice = list(relaxations(question)) if not hits and best_cost is not None else []
+            answer = question.answer(hits, best_cost, exhausted=True, relaxations=advice)
+        if against in COUNTED:
+            return replace(answer, schedules=tuple(sorted(answer, key=lambda ranked: getattr(ranked, against))))
+        return answer
+
+    def nearest_profile(self, scenario: str, forecast: Series, *, among: Sequence[str] | None = None) -> Nearest:
+        """The stored profile nearest to a forecast: a CSV file, or multipliers in equal slices of the clock day."""
+        multipliers = read_series(forecast, "The forecast", prices=False)
+        with reading(self.path):
+            return nearest(self._chosen(scenario, among) if among else self._all(scenario), multipliers)
+
+    def cost_distribution(self, scenario: str, profile: str | None = None, *, bins: int = 40) -> Table:
+        """Schedules in equal bins of cost: `cost_from` (included), `cost_to`, `schedules`."""
+        with self._exploring(scenario, profile) as (reader, manifest):
+            return explore.cost_distribution(reader, manifest, _bins(bins))
+
+    def cost_against(
+        self, scenario: str, profile: str | None = None, *, against: str = "max_starts", bins: int = 30
+    ) -> Table:
+        """Cost by each number of starts, or in equal bins of another of `tradeoff`'s quantities.
+
+        Columns: `value_from`, `value_to` (equal, for starts), `schedules`, `min_cost`, `mean_cost`, `max_cost`.
+        """
+        with self._exploring(scenario, profile) as (reader, manifest):
+            return explore.cost_against(reader, manifest, against, _bins(bins))
+
+    def pump_usage(self, scenario: str, profile: str | None = None, *, within_percent: float = 2.0) -> Table:
+        """How often the schedules within a percentage of the cheapest run pumps, by station and period.
+
+        Columns: `station`, `period` (from 1), `clock`, `running_share` (0 to 1, with any pump on), `mean_pumps`,
+        `min_pumps`, `max_pumps`, and the number of `schedules` counted.
+        """
+        with self._exploring(scenario, profile) as (reader, manifest):
+            return explore.pump_usage(reader, manifest, number(within_percent, "within_percent", most=1e6))
+
+    def compare_profiles(self, scenario: str) -> Table:
+        """A scenario's profiles side by side.
+
+        Columns: `profile`, `mean_demand` (a multiple of the base demand), `schedules`, `best_cost`, `dearest_cost`,
+        the best `schedule` with its `energy_kwh`, `peak_kw` and `max_starts`, and the `ceiling`. They are None where
+        there is none.
+        """
+        with reading(self.path), closing(Reader()) as reader:
+            return explore.compare_profiles(reader, self._all(scenario))
+
+    def funnel(self, scenario: str, profile: str | None = None) -> Table:
+        """The search's partial schedules by period: those kept (reason "ok") and those pruned for each reason.
+
+        Columns: `period` (from 1), `clock`, `reason`, its `meaning` in words, `schedules`.
+        """
+        with reading(self.path):
+            return explore.funnel(published.find_manifest(self.path, scenario, profile))
+
+    def sql(
+        self,
+        query: str,
+        parameters: Parameters = None,
+        *,
+        max_rows: int | None = None,
+        timeout_seconds: float | None = None,
+    ) -> Table:
+        """Run one read-only query on the catalog. It can read nothing outside the warehouse and write nothing.
+
+        `parameters` fill `?` or `$name`. Rows beyond `max_rows` are dropped and the table is marked `truncated`.
+        Running past `timeout_seconds` raises PumpdbError.
+        """
+        if max_rows is not None:
+            max_rows = number(max_rows, "--max-rows", whole=True, least=1)
+        if timeout_seconds is not None:
+            timeout_seconds = max(number(timeout_seconds, "--timeout", most=1e6), 0.001)
+        with reading(self.path):
+            return run_sql(self.path, query, parameters, max_rows, timeout_seconds)
+
+    def _all(self, scenario: str) -> list[Manifest]:
+        manifests = published.manifests(self.path, scenario)
+        if not manifests:
+            raise published.not_stored(self.path, scenario, None)
+        return manifests
+
+    def _chosen(self, scenario: str, profile: Profiles) -> list[Manifest]:
+        names = [profile] if isinstance(profile, str) else list(dict.fromkeys(profile or ()))
+        return [published.find_manifest(self.path, scenario, name) for name in names or [None]]  # type: ignore[list-item]
+
+    @contextmanager
+    def _asking(
+        self, scenario: str, profile: Profiles, filters: Filters | None, pricing: Pricing, rank: Rank
+    ) -> Iterator[Question]:
+        with reading(self.path), closing(Reader()) as reader:
+            manifests = self._chosen(scenario, profile)
+            if len(manifests) > MOST_PROFILES:
+                raise InputError(f"A lookup takes at most {MOST_PROFILES} profiles. Choose the most extreme ones.")
+            yield Question(reader, manifests, filters or Filters(), pricing, rank)
+
+    @contextmanager
+    def _exploring(self, scenario: str, profile: str | None) -> Iterator[tuple[Reader, Manifest]]:
+        with reading(self.path), closing(Reader()) as reader:
+            yield reader, published.find_manifest(self.path, scenario, profile)
+
+
+def _bins(bins: int) -> int:
+    return number(bins, "bins", whole=True, least=1, most=10_000)
