@@ -217,7 +217,6 @@ def _set_aside(project: Project, problem: Problem) -> None:
     scheduled = {link + 1 for links in problem.station_links for link in links}
     for link in scheduled:
         project.call("setlinkvalue", link, codes.SPEED_PATTERN, 0.0)
-        project.call("setlinkvalue", link, codes.INITIAL_SETTING, float(problem.network.links.setting[link - 1]))
     for control in range(project.integer("count", codes.CONTROLS), 0, -1):
         if project.control(control)[1] in scheduled or not project.integer("controlenabled", control):
             project.call("deletecontrol", control)

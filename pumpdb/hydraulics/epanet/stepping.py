@@ -58,11 +58,7 @@ def run_period(rig: Rig, counts: Ints, period: int, patience: float, marking: bo
 
 def begin(rig: Rig, counts: Ints, period: int) -> None:
     """Put the model as it is at time zero, with the pumps of `period` running, and forget every earlier run."""
-    pumps, run = rig.pumps, rig.work.run[0]
-    for pump in range(len(pumps.link)):
-        if pumps.station[pump] >= 0:
-            on = counts[pumps.station[pump], period] > pumps.rank[pump]
-            rig.calls.set_link(rig.at.project, pumps.link[pump], codes.INITIAL_STATUS, 1.0 if on else 0.0)
+    run = rig.work.run[0]
     rig.calls.init(rig.at.project, codes.RESET_FLOWS)
     switch(rig, counts, period, -1)
     run["now"] = 0
