@@ -53,10 +53,12 @@ def _inert(value: Any) -> str:
     text = cell_text(value)
     if isinstance(value, int | float | Decimal):
         return text
-    if text.lstrip().startswith(_FORMULA_SIGNS) or text.startswith(("\t", "\r", "\n")):
+    # The writer would leave a lone carriage return unquoted, and it would end the row.
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if text.lstrip().startswith(_FORMULA_SIGNS) or text.startswith(("\t", "\n")):
         text = "'" + text
     # Where the list separator is a semicolon or a tab, a spreadsheet starts a new cell after each.
-    for separator in ";\t\r\n":
+    for separator in ";\t\n":
         if separator in text:
             first, *rest = text.split(separator)
             rest = ["'" + piece if piece.lstrip(' "').startswith(_FORMULA_SIGNS) else piece for piece in rest]
