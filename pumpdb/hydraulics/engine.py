@@ -1,6 +1,6 @@
 """The interface that both engines offer to the search."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,22 @@ class Outcome(NamedTuple):
     solutions: int
 
 
+class Envelope(NamedTuple):
+    """What is certain about a stretch of time in which demands and prices stand still, for boxes of tank levels.
+
+    Each table's first axis is least and most, and its last is the box: `volume_ft3` of all tanks together, the
+    `inflow_cfs` to them, and each pump's `power_kw`. Boxes in which a pressure limit must break are left out.
+    `slack_ft3` is the volume that EPANET's rounding of steps can add or lose.
+    """
+
+    seconds: float
+    volume_ft3: Floats
+    inflow_cfs: Floats
+    power_kw: Floats
+    price_per_kwh: Floats
+    slack_ft3: float
+
+
 class Engine(Protocol):
     """States are the columns of a C-ordered array: each tank's volume in ft³, then whatever the engine carries.
 
@@ -51,3 +67,11 @@ class Engine(Protocol):
     def advance(self, period: int, counts: tuple[int, ...], states: Floats) -> Outcome:
         """Run one period with `counts` pumps on in each station, judging every rule of feasibility that applies
         within a period. End levels, starts and `max_pumps` are the search's to judge."""
+
+
+@runtime_checkable
+class Enclosing(Protocol):
+    """An engine that can support the search's bounds."""
+
+    def envelopes(self, period: int, counts: tuple[int, ...]) -> list[Envelope] | None:
+        """A period's envelopes in order of time, or None where nothing can be guaranteed."""

@@ -1,0 +1,105 @@
+"""Head loss in pipes, check valves and emitters. Each law returns the loss in feet and its gradient in ft/cfs.
+
+The formulas and constants are those of the EPANET 2.2 manual (Rossman et al. 2020), sections 3.1 and 12.1.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pumpdb.hydraulics.native.lanes import Lanes, any_lane, larger, rows, where
+from pumpdb.hydraulics.native.maths import log2, power, small_power
+from pumpdb.hydraulics.native.tables import (
+    CHEZY_MANNING,
+    CLOSED,
+    DARCY_WEISBACH,
+    FLOW_TOLERANCE_CFS,
+    HAZEN_WILLIAMS,
+    HEAD_TOLERANCE_FT,
+    OPEN,
+)
+from pumpdb.jit import inner, kernel
+
+FORMULAS = {"H-W": HAZEN_WILLIAMS, "D-W": DARCY_WEISBACH, "C-M": CHEZY_MANNING}
+_HAZEN_EXPONENT = 1.852
+_TWICE_LOG10_OF_2 = 2 * math.log10(2)
+
+
+def resistance(formula: int, length_ft: float, diameter_ft: float, roughness: float) -> float:
+    """The factor that multiplies the flow's power in the friction loss (and Darcy-Weisbach's friction factor)."""
+    area_ft2 = math.pi * diameter_ft**2 / 4
+    if formula == HAZEN_WILLIAMS:
+        return 4.727 * length_ft / roughness**_HAZEN_EXPONENT / diameter_ft**4.871
+    if formula == DARCY_WEISBACH:
+        return length_ft / (2 * 32.2 * diameter_ft * area_ft2**2)
+    return (roughness / (1.49 * area_ft2)) ** 2 * (diameter_ft / 4) ** -1.333 * length_ft
+
+
+def minor_resistance(coefficient: float, diameter_ft: float) -> float:
+    """The factor of q² for a loss of `coefficient` velocity heads."""
+    return 0.02517 * coefficient / diameter_ft**4
+
+
+@inner
+def pipe_loss(formula: int, pipe: Any, flow: Lanes) -> tuple[Lanes, Lanes]:
+    """Friction and minor loss together."""
+    size = abs(flow)
+    if formula == HAZEN_WILLIAMS:
+        slope = pipe.resistance * size * small_power(size, _HAZEN_EXPONENT - 2)
+        gradient = _HAZEN_EXPONENT * slope
+    elif formula == DARCY_WEISBACH:
+        slope, gradient = _darcy_weisbach(pipe, size)
+    else:
+        slope = pipe.resistance * size
+        gradient = 2 * slope
+    if pipe.minor > 0:
+        slope += pipe.minor * size
+        gradient += 2 * pipe.minor * size
+    return slope * flow, gradient
+
+
+@inner
+def _darcy_weisbach(pipe: Any, size: Lanes) -> tuple[Lanes, Lanes]:
+    """Loss over flow, and the gradient: Hagen-Poiseuille to Re 2000, Swamee-Jain from 4000, Dunlop's cubic between."""
+    reynolds = size * (4 / math.pi / pipe.viscous_cfs)
+    viscous = 5.74 * power(larger(reynolds, 4000), -0.9)
+    argument = pipe.roughness + viscous
+    logarithm = -_TWICE_LOG10_OF_2 * log2(argument)
+    factor = 1 / (logarithm * logarithm)
+    # Both `stretch` and `bend` are Re × df/dRe.
+    stretch = factor * viscous * (-3.6 / math.log(10)) / (argument * logarithm)
+    if any_lane(reynolds < 4000):
+        # Below 4000, `factor` and `stretch` are their values at 4000, where the cubic joins with the same slope.
+        joint, r = 2 * factor + stretch, reynolds * (1 / 2000)
+        linear = 0.128 - 17 * factor + 2.5 * joint
+        square = -0.128 + 13 * factor - 2 * joint
+        cube = 0.032 - 3 * factor + 0.5 * joint
+        cubic = 7 * factor - joint + r * (linear + r * (square + r * cube))
+        bend = r * (linear + r * (2 * square + r * 3 * cube))
+        factor, stretch = where(reynolds < 4000, cubic, factor), where(reynolds < 4000, bend, stretch)
+    laminar = 16 * math.pi * pipe.viscous_cfs * pipe.resistance
+    slope, gradient = pipe.resistance * size * factor, pipe.resistance * size * (2 * factor + stretch)
+    return where(reynolds <= 2000, laminar, slope), where(reynolds <= 2000, laminar, gradient)
+
+
+@inner
+def emitter_loss(exponent: float, emitter: Any, flow: Lanes) -> tuple[Lanes, Lanes]:
+    """The pressure head that drives a flow through an emitter, whose `resistance` is one over its coefficient."""
+    slope = emitter.resistance * power(larger(abs(flow) * emitter.resistance, 1e-6), 1 / exponent - 1)
+    return slope * flow, slope * (1 / exponent)
+
+
+@inner
+def check_valve_status(status: Lanes, drop_ft: Lanes, flow: Lanes) -> Lanes:
+    """Shut against a reversed head or flow, and open under a forward head."""
+    reversed_ = (drop_ft < -HEAD_TOLERANCE_FT) | (flow < -FLOW_TOLERANCE_CFS)
+    return where(reversed_, CLOSED, where(drop_ft > HEAD_TOLERANCE_FT, OPEN, status))
+
+
+@kernel
+def losses_at(formula: int, pipes: np.ndarray, flows: np.ndarray) -> None:
+    """Replace the flows in a lane table, a row for each pipe, by their head losses."""
+    table = rows(flows, 0)
+    for index in range(len(pipes)):
+        table[index] = pipe_loss(formula, pipes[index], table[index])[0]

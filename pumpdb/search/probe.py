@@ -1,0 +1,99 @@
+"""The size of a tree from random probes: Knuth's estimator, with a population in place of a single path.
+
+Each period a population's children are thinned back to its size, and the survivors' weights grow to stand for those
+dropped (stochastic enumeration, Rubinstein 2013). Independent populations show how far the estimate can be trusted.
+"""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpdb.network.model import Floats
+from pumpdb.reasons import Reason
+from pumpdb.search.levels import Level
+from pumpdb.search.results import Estimate
+from pumpdb.search.tree import Stop, Tree, check
+
+_POPULATIONS = 8
+_STUDENT_95 = 2.365
+_MOST_MEMBERS, _LEAST_MEMBERS = 256, 4
+_BUDGET_SECONDS = 2.0
+_MOST_CHOICES = 12
+_FRACTIONS = tuple(2.0**-halvings for halvings in range(12, -1, -1))
+# Timing a probe's small batches says only so much about a build's large ones.
+_TIMING_DOUBT = 1.5
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Each population's estimates of the rows and of the children solved, and a period whose growth can be timed."""
+
+    rows: Floats
+    children: Floats
+    cost_quantiles: tuple[tuple[float, float], ...]
+    widest: tuple[int, Level, np.ndarray]
+
+
+def probe(tree: Tree, ceiling: float, should_stop: Stop = None) -> Probe:
+    """Probe a tree. The same tree always gives the same result."""
+    random, choices = np.random.default_rng(0), len(tree.choices)
+    affordable = _BUDGET_SECONDS / (tree.child_seconds * tree.periods * min(choices, _MOST_CHOICES) * _POPULATIONS)
+    members = int(np.clip(affordable, _LEAST_MEMBERS, _MOST_MEMBERS))
+    level, population = tree.root().take(np.zeros(_POPULATIONS, np.intp)), np.arange(_POPULATIONS)
+    weight, children = np.ones(_POPULATIONS), np.zeros(_POPULATIONS)
+    widest, most = (0, level, np.ones((choices, 1), bool)), 0
+    for period in range(tree.periods):
+        check(should_stop)
+        rows = _thin(population, weight, members, random)
+        level, population = level.take(rows), population[rows]
+        only = np.ones((choices, 1), bool)
+        if choices > _MOST_CHOICES:
+            only = (random.permutation(choices) < _MOST_CHOICES)[:, None]
+            weight *= choices / _MOST_CHOICES
+        tried = (tree.screen(period, level, ceiling)[1] == Reason.OK) & only
+        children += weight * np.bincount(population, tried.sum(axis=0), _POPULATIONS)
+        if tried.sum() > most:
+            widest, most = (period, level, tried), tried.sum()
+        level = tree.grow(period, level, ceiling, tree.new_tally(), only=only)
+        population = population[level.parent]
+    quantiles: tuple[tuple[float, float], ...] = ()
+    if level.size:
+        costs = tree.outlook(tree.periods, level)
+        marks = np.quantile(costs, _FRACTIONS, weights=weight[population], method="inverted_cdf")
+        quantiles = tuple(zip(_FRACTIONS, marks.tolist(), strict=True))
+    return Probe(weight * np.bincount(population, minlength=_POPULATIONS), children, quantiles, widest)
+
+
+def _thin(population: np.ndarray, weight: Floats, members: int, random: np.random.Generator) -> np.ndarray:
+    """One row from each of `members` equal stretches of every population that has more; its weight grows to match."""
+    kept = []
+    for index in range(_POPULATIONS):
+        rows = np.flatnonzero(population == index)
+        if len(rows) > members:
+            weight[index] *= len(rows) / members
+            rows = rows[((np.arange(members) + random.random(members)) * (len(rows) / members)).astype(np.intp)]
+        kept.append(rows)
+    return np.concatenate(kept)
+
+
+def estimate(tree: Tree, probed: Probe) -> Estimate:
+    """Turn a probe into rows and seconds, by timing the growth of its widest period."""
+    period, level, tried = probed.widest
+    began = time.thread_time()
+    tree.grow(period, level, np.inf, tree.new_tally(), only=tried)
+    # A coarse clock, as on Windows, may see no time pass at all.
+    child_seconds = (time.thread_time() - began) / max(tried.sum(), 1) or tree.child_seconds
+    least, most = _interval(probed.children * child_seconds)
+    return Estimate(
+        rows=float(probed.rows.mean()),
+        rows_interval=_interval(probed.rows),
+        core_seconds=float(probed.children.mean() * child_seconds),
+        core_seconds_interval=(least / _TIMING_DOUBT, most * _TIMING_DOUBT),
+        cost_quantiles=probed.cost_quantiles,
+    )
+
+
+def _interval(values: Floats) -> tuple[float, float]:
+    half = _STUDENT_95 * values.std(ddof=1) / np.sqrt(len(values))
+    return float(max(values.mean() - half, 0)), float(values.mean() + half)
