@@ -65,7 +65,6 @@ def build(
     The first error is raised, unless `keep_going` makes it a result and goes on to the rest. After
     `time_limit_seconds`, or once `should_stop` returns true, what is left has the status "stopped".
     """
-    options.check_engine(engine)
     if time_limit_seconds is not None and not time_limit_seconds > 0:
         raise InputError(f"--time-limit is {time_limit_seconds:g}. Give a time above zero, such as 8h.")
     sources = list(scenarios) if isinstance(scenarios, Iterable) and not isinstance(scenarios, str) else [scenarios]

@@ -66,7 +66,7 @@ class Job:
             earlier_seconds = draft.seconds_spent()
             try:
                 self._search(draft, search)
-                manifest = self._publish(draft, earlier_seconds)
+                manifest = self._publish(draft, search, earlier_seconds)
             except BaseException:
                 with suppress(OSError):
                     draft.record_seconds(earlier_seconds + self._seconds)
@@ -176,7 +176,7 @@ class Job:
         if weights:
             raise StoppedError
 
-    def _publish(self, draft: Draft, earlier_seconds: float) -> Manifest:
+    def _publish(self, draft: Draft, search: Search, earlier_seconds: float) -> Manifest:
         setting = self._setting
         self._tell("indexing", fraction=1.0)
         finished = sorted(self._finished, key=lambda shard: shard.index)
@@ -200,10 +200,9 @@ class Job:
         notes = [replay.warning(verification)]
         if verification.disagreements and rejected:
             notes.append(f"The {len(rejected):,} replayed schedule(s) that EPANET rejects were left out.")
-        skeleton_error = None
-        if standing:
-            skeleton_error = measure_error(self._scenario, self._profile, list(map(replay.counts_of, standing)))
-            notes.append(skeleton_error and skeleton_error["note"])
+        skeleton_error = measure_error(self._scenario, self._profile, list(map(replay.counts_of, standing)))
+        if skeleton_error:
+            notes.append(skeleton_error["note"])
         manifest = publish(
             draft,
             day=self._day,
@@ -214,6 +213,7 @@ class Job:
             engine_reason=self._engine_reason,
             seconds=earlier_seconds + self._seconds,
             notes=list(filter(None, notes)),
+            dead_end=None if parts else search.dead_end(),
             skeleton_error=skeleton_error,
         )
         with suppress(OSError):

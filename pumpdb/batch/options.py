@@ -10,7 +10,6 @@ from pumpdb.scenario.model import Profile, Scenario
 
 Place = str | os.PathLike[str]
 
-ENGINES = ("auto", "native", "epanet")
 MAX_ROWS = 1e9
 MAX_HOURS = 24.0
 MAX_WORKERS = 1024
@@ -41,11 +40,6 @@ def worker_count(workers: int | None) -> int:
     if not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers is {workers}. Give 1 to {MAX_WORKERS}, or leave it out to use every core.")
     return workers
-
-
-def check_engine(engine: str) -> None:
-    if engine not in ENGINES:
-        raise InputError(f'There is no engine "{engine}". Choose one of {", ".join(ENGINES)}.')
 
 
 def as_scenario(source: Scenario | Place) -> Scenario:

@@ -73,7 +73,6 @@ def check(
     from pumpdb.network.bind import bind
     from pumpdb.store.writer import check_place
 
-    options.check_engine(engine)
     root, workers = options.warehouse_root(warehouse), options.worker_count(workers)
     allowance = Allowance(max_rows, max_hours)
     check_place(root)
@@ -91,12 +90,11 @@ def _probe(problem: "Problem", engine: str, root: Path, workers: int, allowance:
 
     name, why = choose_engine(problem, engine)
     search, notes = Search(problem, engine=name), []
+    plan = None
     try:
-        patience = None if problem.scenario.within_percent is None else _after(_CEILING_SECONDS)
-        plan = search.plan(workers=workers, should_stop=patience)
+        if problem.scenario.within_percent is not None:
+            plan = search.plan(workers=workers, should_stop=_after(_CEILING_SECONDS))
     except StoppedError:
-        search = Search(replace(problem, scenario=replace(problem.scenario, within_percent=None)), engine=name)
-        plan = search.plan(workers=workers)
         notes.append(
             f"The cheapest schedule, which within_percent counts from, was not proven in {_CEILING_SECONDS:.0f} s. "
             "These figures leave the ceiling out, so the build may be far smaller. `build` looks for that schedule "
@@ -107,7 +105,7 @@ def _probe(problem: "Problem", engine: str, root: Path, workers: int, allowance:
         notes.append(
             "No probe reached a feasible schedule: there are few, or none. A build says where the search dies."
         )
-    sizing = size_up(problem, estimate, (name, why), plan.ceiling, root, workers, allowance)
+    sizing = size_up(problem, estimate, (name, why), plan.ceiling if plan else None, root, workers, allowance)
     return replace(sizing, notes=tuple(notes))
 
 

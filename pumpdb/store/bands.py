@@ -1,8 +1,9 @@
 """Where bands of cost begin: guessed before the search, and made exact at the cheap end after it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -36,15 +37,13 @@ def consolidate(folder: Path, columns: Columns, parts: Sequence[Part], workers: 
     `parts` are in the order of their shards. Their files stay, so that an interrupted build can do this again.
     """
     bands = by_band(parts)
-    cheap: list[Part] = []
-    while bands and _rows(cheap) < _LEAST_EXACT_ROWS:
-        cheap += bands.pop(0)
-    if not cheap:
-        return ()
+    cheaper_rows = [0, *accumulate(map(_rows, bands))]
 
-    def settle(number: int, band: list[Part]) -> list[list[Part]]:
-        edges = _exact_edges(folder, band) if band is cheap else ()
-        if band is not cheap and (len(band) == 1 or _rows(band) >= _SMALL_PART_ROWS * len(band)):
+    def settle(number: int) -> list[list[Part]]:
+        band = bands[number]
+        edges = _exact_edges(folder, band, cheaper_rows[number]) if cheaper_rows[number] < _LEAST_EXACT_ROWS else []
+        scattered = len(band) > 1 and _rows(band) < _SMALL_PART_ROWS * len(band)
+        if not edges and not scattered:
             return [band]
         with BandWriter(folder, f"b{number:02}", columns, edges) as writer:
             for part in band:
@@ -53,7 +52,7 @@ def consolidate(folder: Path, columns: Columns, parts: Sequence[Part], workers: 
             return by_band(writer.finish())
 
     with ThreadPoolExecutor(workers) as pool:
-        settled = [band for group in pool.map(settle, range(len(bands) + 1), [cheap, *bands]) for band in group]
+        settled = [band for group in pool.map(settle, range(len(bands))) for band in group]
     return tuple(replace(part, band=number) for number, band in enumerate(settled) for part in band)
 
 
@@ -61,16 +60,14 @@ def _rows(parts: Sequence[Part]) -> int:
     return sum(part.rows for part in parts)
 
 
-def _exact_edges(folder: Path, parts: Sequence[Part]) -> list[int]:
-    total = _rows(parts)
+def _exact_edges(folder: Path, band: Sequence[Part], cheaper_rows: int) -> list[int]:
+    """The costs of the 4,096th cheapest row of all, the 16,384th and so on, that lie in this band's cheaper half."""
+    total = _rows(band)
+    ranks = (CHEAPEST_BAND_ROWS * GROWTH**power - cheaper_rows for power in range(32))
+    inside = [rank for rank in ranks if 0 < rank <= total // 2]
+    if not inside:
+        return []
     stride = 1 + total // _MOST_RANKED_COSTS
-    blocks = (block for part in parts for block in read_columns(folder / part.name, [COST]))
+    blocks = (block for part in band for block in read_columns(folder / part.name, [COST]))
     costs = np.sort(np.concatenate([block[0, ::stride].copy() for block in blocks]))
-    return sorted({int(costs[rank // stride]) for rank in _ranks(total)})
-
-
-def _ranks(total: int) -> Iterator[int]:
-    rank = CHEAPEST_BAND_ROWS
-    while rank <= total // 2:
-        yield rank
-        rank *= GROWTH
+    return sorted({int(costs[rank // stride]) for rank in inside})

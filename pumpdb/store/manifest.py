@@ -146,6 +146,7 @@ class Manifest:
     `ceiling` is the cost above which nothing was kept, under `within_percent`. `search_stats` has, for each period,
     the partial schedules kept ("ok") and pruned, by lower-case reason. Times are UTC, in ISO 8601. `seconds` is the
     time spent, over all the runs it took. `skeleton_error` compares a skeletonised network with the full model.
+    `dead_end`, for a build with no rows, is like `search_stats` but without bounds, which hide the limit at fault.
     `folder` is where it was read from, and is not stored.
     """
 
@@ -168,6 +169,7 @@ class Manifest:
     built_at: str
     seconds: float
     notes: tuple[str, ...] = ()
+    dead_end: tuple[Mapping[str, int], ...] = ()
     skeleton_error: Mapping[str, Any] | None = None
     folder: Path = field(default=Path(), compare=False)
 

@@ -11,7 +11,7 @@ from pumpdb.store.manifest import Manifest
 def why_empty(manifest: Manifest) -> str:
     """In which period, and on which limits, the search of a profile with no feasible schedule died."""
     opening = f'Profile "{manifest.profile}" of "{manifest.scenario}" has no feasible schedule'
-    stats, day = manifest.search_stats, manifest.day
+    stats, day = manifest.dead_end or manifest.search_stats, manifest.day
     period = next((period for period, counts in enumerate(stats) if not counts["ok"]), None)
     if period is None:
         return f"{opening}: EPANET rejected all {stats[-1]['ok']:,} that the search found."
@@ -27,7 +27,8 @@ def why_empty(manifest: Manifest) -> str:
 
 def _reasons(counts: Mapping[str, int]) -> str:
     pruned = sorted(((count, name) for name, count in counts.items() if name != "ok" and count), reverse=True)
-    return "; ".join(f"{count:,} as {meaning(name)} ({name})" for count, name in pruned)
+    total = sum(count for count, _ in pruned)
+    return "; ".join(f"{max(count / total, 0.01):.0%} because {meaning(name)} ({name})" for count, name in pruned)
 
 
 def meaning(reason: str) -> str:

@@ -151,12 +151,8 @@ class _Band:
             room = GROUP_ROWS - self._waiting_rows
             fitting, chosen = chosen[:room], chosen[room:]
             place = slice(self._waiting_rows, self._waiting_rows + len(fitting))
-            for source, target in zip(rows, self._waiting, strict=True):
-                if len(fitting) < _LONG_COLUMN_ROWS:
-                    target[:, place] = source.take(fitting, axis=1, mode="clip")
-                else:
-                    for column, waiting in zip(source, target, strict=True):
-                        column.take(fitting, out=waiting[place], mode="clip")
+            _gather(rows.wide, fitting, self._waiting.wide[:, place])
+            _gather(rows.narrow, fitting, self._waiting.narrow[:, place])
             self._waiting_rows += len(fitting)
             if self._waiting_rows == GROUP_ROWS:
                 self._write_group()
@@ -167,7 +163,9 @@ class _Band:
         if self._file is None:
             name = f"{self._stem}-{self._band:02}-{len(self._parts):03}.parquet"
             self._file = _PartFile(self._folder / name, self._columns)
-        self._file.write(Rows(*(block[:, : self._waiting_rows] for block in self._waiting)))
+        self._file.write(
+            Rows(self._waiting.wide[:, : self._waiting_rows], self._waiting.narrow[:, : self._waiting_rows])
+        )
         self._waiting_rows = 0
 
     def _close(self) -> None:
@@ -184,6 +182,14 @@ class _Band:
     def discard(self) -> None:
         if self._file:
             self._file.discard()
+
+
+def _gather(source: NDArray, rows: NDArray[np.intp], target: NDArray) -> None:
+    if len(rows) < _LONG_COLUMN_ROWS:
+        target[:] = source.take(rows, axis=1, mode="clip")
+    else:
+        for column, place in zip(source, target, strict=True):
+            column.take(rows, out=place, mode="clip")
 
 
 class _PartFile:

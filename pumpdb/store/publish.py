@@ -22,6 +22,7 @@ def publish(
     engine_reason: str,
     seconds: float,
     notes: Sequence[str] = (),
+    dead_end: Tally | None = None,
     skeleton_error: Mapping[str, Any] | None = None,
 ) -> Manifest:
     """Make the draft its profile's current build. The catalog and the sweeping of old files can follow at leisure."""
@@ -36,10 +37,7 @@ def publish(
         inputs=draft.inputs,
         within_percent=within_percent,
         ceiling=None if ceiling is None else float(ceiling),
-        search_stats=tuple(
-            {Reason(code).name.lower(): count for code, count in enumerate(period) if count or code == Reason.OK}
-            for period in tally.counts.tolist()
-        ),
+        search_stats=_by_reason(tally),
         solutions=int(tally.solutions),
         verification=verification,
         engine=draft.engine,
@@ -49,8 +47,16 @@ def publish(
         built_at=now_text(),
         seconds=round(seconds, 3),
         notes=tuple(notes),
+        dead_end=_by_reason(dead_end) if dead_end else (),
         skeleton_error=skeleton_error,
         folder=draft.folder,
     )
     write_manifest(manifest)
     return manifest
+
+
+def _by_reason(tally: Tally) -> tuple[dict[str, int], ...]:
+    return tuple(
+        {Reason(code).name.lower(): count for code, count in enumerate(period) if count or code == Reason.OK}
+        for period in tally.counts.tolist()
+    )

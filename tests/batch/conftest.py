@@ -1,0 +1,51 @@
+import pytest
+
+import pumpdb
+from pumpdb.search.search import Search
+from pumpdb.store import catalog
+from tests.batch.support import CUT_PLAN, content, write_scenario
+
+
+@pytest.fixture(autouse=True)
+def several_shards(monkeypatch):
+    monkeypatch.setattr(Search, "plan", CUT_PLAN)
+    monkeypatch.delenv("PUMPDB_WAREHOUSE", raising=False)
+
+
+@pytest.fixture
+def no_settling(monkeypatch):
+    """For tests with no DuckDB client to wait for."""
+    monkeypatch.setattr(catalog, "_SETTLE_SECONDS", 0)
+
+
+@pytest.fixture
+def root(tmp_path):
+    return tmp_path / "warehouse"
+
+
+@pytest.fixture
+def town(tmp_path):
+    return write_scenario(tmp_path / "inputs")
+
+
+@pytest.fixture(scope="session")
+def uninterrupted(tmp_path_factory):
+    """The town as one worker builds it, left alone, in the search's own shards."""
+    folder = tmp_path_factory.mktemp("uninterrupted")
+    pumpdb.build(write_scenario(folder), warehouse=folder / "warehouse", workers=1)
+    rows, *_ = found = content(folder / "warehouse")
+    assert len(rows) > 100
+    return found
+
+
+@pytest.fixture
+def shards_run(monkeypatch):
+    """The index of each shard that this process searches."""
+    indices, run = [], Search.run
+
+    def counted(self, plan, shard, *arguments):
+        indices.append(shard.index)
+        return run(self, plan, shard, *arguments)
+
+    monkeypatch.setattr(Search, "run", counted)
+    return indices

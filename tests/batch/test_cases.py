@@ -1,0 +1,69 @@
+"""From a scenario file to SQL, against answers computed by code that shares nothing with this."""
+
+import pytest
+
+import pumpdb
+from pumpdb.hydraulics.epanet.judge import Judge
+from pumpdb.network.bind import bind
+from pumpdb.schedule import parse_schedule
+from tests.batch.support import cli, sql
+from tests.shared import CASES, NETWORKS, expected, needs_shared
+
+pytestmark = [needs_shared, pytest.mark.usefixtures("no_settling")]
+
+
+def differing(root, case, profile):
+    """The schedules on which the warehouse and the expected file differ, beyond what 1 mm explains."""
+    wanted = expected(case, profile.name)
+    rows = sql(root, f"SELECT schedule, cost, max_starts FROM schedules WHERE profile = '{profile.name}'")
+    stored = {schedule: (cost, starts) for schedule, cost, starts in rows}
+    assert len(stored) == len(rows)
+    problem = bind(pumpdb.load_scenario(CASES / f"{case}.toml"), profile)
+    judge = Judge(problem)
+
+    def agrees(schedule):
+        if schedule in stored and schedule in wanted:
+            (cost, starts), (wanted_cost, wanted_starts) = stored[schedule], wanted[schedule]
+            return starts == wanted_starts and cost == pytest.approx(wanted_cost, rel=1e-5, abs=0.01)
+        return judge.verdict(parse_schedule(schedule, problem.stations, problem.scenario.horizon.periods)).near_limit
+
+    return [schedule for schedule in stored.keys() | wanted.keys() if not agrees(schedule)]
+
+
+@pytest.mark.parametrize(
+    ("case", "engine"),
+    [
+        ("anytown-8h", "auto"),
+        ("anytown-8h", "epanet"),
+        ("anytown-paper-1", "auto"),
+        ("anytown-1", "auto"),
+        ("net1", "auto"),
+        ("net3", "auto"),
+        ("l-town", "auto"),
+    ],
+)
+def test_a_build_holds_the_expected_schedules(root, case, engine):
+    scenario = pumpdb.load_scenario(CASES / f"{case}.toml")
+    for profile, result in zip(scenario.profiles, pumpdb.build(scenario, warehouse=root, engine=engine), strict=True):
+        assert (result.engine, result.warnings) == (engine.replace("auto", "native"), ())
+        assert differing(root, case, profile) == []
+        assert pumpdb.Warehouse(root).best(case, profile.name)[0].schedule == next(iter(expected(case, profile.name)))
+
+
+def test_van_zyl_is_published_with_a_warning_where_epanet_is_not_unique(root):
+    scenario = pumpdb.load_scenario(CASES / "van-zyl.toml")
+    (result,) = pumpdb.build(scenario, warehouse=root)
+    assert len(differing(root, "van-zyl", scenario.profile())) <= 0.03 * len(expected("van-zyl"))
+    (listed,) = pumpdb.list_builds(warehouse=root)
+    assert bool(result.warnings) == bool(listed.disagreements)
+    assert pumpdb.explain(scenario, pumpdb.Warehouse(root).best("van-zyl")[0].schedule).feasible
+    assert pumpdb.verify(warehouse=root)[0].ok
+
+
+def test_d_town_whole_is_refused_with_advice(tmp_path, root):
+    scenario = tmp_path / "d-town.toml"
+    scenario.write_text(f"network = '{NETWORKS / 'd-town.inp'}'", encoding="utf-8")
+    result = cli("build", scenario, "--warehouse", root)
+    assert result.exit_code == 2
+    assert "fewer scheduled pumps" in result.stderr
+    assert not root.exists()
