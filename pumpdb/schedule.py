@@ -97,3 +97,8 @@ def _stretches_apart(one: list[int], other: list[int], cyclic: bool) -> list[lis
 def _exchange(one: list[int], other: list[int], periods: list[int]) -> None:
     for period in periods:
         one[period], other[period] = other[period], one[period]
+
+
+def costs_agree(cost: float, other: float) -> bool:
+    """Whether two solvers' costs for a schedule are the same, to 1e-5 or a hundredth of the currency."""
+    return abs(cost - other) <= max(0.01, 1e-5 * abs(cost))
