@@ -45,9 +45,9 @@ def measure_error(scenario: Scenario, profile: Profile, schedules: Sequence[Coun
     note = f"Searched on a skeleton with {kept.junctions} of the model's {whole.junctions} junctions."
     if chosen:
         note += (
-            f" Against the full model, over {len(chosen)} schedule(s), costs differ by up to {cost_error:.3%}, levels by "
-            f"{level_error:.3g} {units.length} and pressures by {pressure_error:.3g} {units.pressure}; the full model "
-            f"rejects {feasible.count(False)} of them{'' if feasible[0] else ', the cheapest included'}. "
+            f" Against the full model, over {len(chosen)} schedule(s), costs differ by up to {cost_error:.3%}, "
+            f"levels by {level_error:.3g} {units.length} and pressures by {pressure_error:.3g} {units.pressure}; "
+            f"the full model rejects {feasible.count(False)}{'' if feasible[0] else ', the cheapest included'}. "
             "Run `pumpdb explain`, which uses the full model, before acting on a schedule."
         )
     return {

@@ -151,7 +151,7 @@ class Survey:
         if one.kind != other.kind and "constant-power" in (one.kind, other.kind):
             yield "one has a constant power and the other a head curve"
         if not _alike(one.power_hp, other.power_hp):
-            yield f"their powers are {one.power_hp:g} and {other.power_hp:g} hp"
+            yield "their constant powers differ"
         for curve, ours, theirs, y_unit, y_factor in (
             ("head", one.heads, other.heads, units.length, units.length_per_ft),
             ("efficiency", one.efficiencies, other.efficiencies, "%", 1.0),

@@ -9,7 +9,7 @@ from pumpdb.clock import DAY_SECONDS
 _MONEY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽¢]|EUR|USD|GBP|CHF|CNY|RMB|元|kr\.?|zł)"
 _NUMBER = re.compile(
     rf"(?P<sign>[-+]?) ?(?:{_MONEY} ?)?(?P<inner>-?)"
-    r"(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?P<power>[eE][-+]?\d{1,2})?"
+    r"(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d[\d.,]*(?<!,)|[.,]\d+)(?P<power>[eE][-+]?\d{1,2})?"
     rf" ?(?:{_MONEY}|(?P<percent>%))?(?P<trailing>-?)",
     re.ASCII,
 )

@@ -34,7 +34,7 @@ def read_model(path: Path, encoding: str | None = None) -> ModelFile:
             f'{error} Or name the code page: encoding = "gbk" (or "cp1252", "cp1251"...) in the scenario, '
             "--encoding for init."
         ) from None
-    if not re.search(r"^\s*\[(JUNCTIONS|PIPES|PUMPS)", text, re.I | re.M):
+    if not re.search(r"^[ \t]*\[(JUNCTIONS|PIPES|PUMPS)", text, re.I | re.M):
         raise InputError(f"{path} is not an EPANET model: it has no [JUNCTIONS] section. {_EXPORT}")
     return _model_file(path.name, text)
 

@@ -21,26 +21,29 @@ ROWS_WITHOUT_TIMES = (1, 2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440)
 _PRICE_WORDS = re.compile(r"price|tarif|rate|cost|preis|prix|precio|preço|prijs|/ ?[km]wh|价")
 _DEMAND_WORDS = re.compile(r"multipl|demand|fa[ck]tor|pattern|forecast|系数")
 _DATE_WORDS = re.compile(r"^(?:date|datum|fecha|day|month|year)$")
-_END_WORDS = re.compile(r"\b(?:end|ending|until|to|he|bis)\b")
-_START_WORDS = re.compile(r"\b(?:start|starting|beginning|from|von)\b")
-_PER_MWH = re.compile(r"(?<![a-z])mwh")
+_END_WORDS = re.compile(r"^(?:(?:hour|time|period|interval|valid) )?(?:end|ending|until|to|he|bis)\b")
+_START_WORDS = re.compile(r"^(?:(?:hour|time|period|interval|valid) )?(?:start|starting|beginning|from|von)\b")
+_ANY_ENERGY = re.compile(r"[km]wh")
+_PER_MWH = re.compile(r"(?:/|per|pro|par) ?mwh")
+_NOT_A_TIME = "is not a time of day. Write times such as 07:00, 7 AM or 2026-01-31 07:00."
 
 Source = str | os.PathLike[str] | bytes
 
 
 def read_prices(source: Source, name: str | None = None) -> tuple[float, ...]:
     """Prices per kWh from a path or a file's bytes. `name` stands for the file in messages."""
-    column, times, title = _columns(source, name or "the tariff", _PRICE_WORDS, named=bool(name))
+    columns, heading = _read(source, name, "the tariff")
+    column, times = _roles(columns, _PRICE_WORDS)
     prices = _values(column)
-    unit = column.header.lower() if "wh" in column.header.lower() else title.lower()
-    if _PER_MWH.search(unit) and "kwh" not in unit:
+    unit = (column.header if column.says(_ANY_ENERGY) else heading).lower()
+    if "kwh" not in unit and (_PER_MWH.search(unit) or "mwh" in column.header.lower()):
         prices = [price / 1000 for price in prices]
     return _through_the_day(column, prices, times)
 
 
 def read_multipliers(source: Source, name: str | None = None) -> tuple[float, ...]:
     """Demand multipliers from a path or a file's bytes. `name` stands for the file in messages."""
-    column, times, _ = _columns(source, name or "the demand file", _DEMAND_WORDS, named=bool(name))
+    column, times = _roles(_read(source, name, "the demand file")[0], _DEMAND_WORDS)
     multipliers = _values(column)
     for row, multiplier in enumerate(multipliers):
         if multiplier < 0:
@@ -48,42 +51,60 @@ def read_multipliers(source: Source, name: str | None = None) -> tuple[float, ..
     return _through_the_day(column, multipliers, times)
 
 
-def _columns(source: Source, name: str, words: re.Pattern[str], named: bool) -> tuple[Column, list[Column], str]:
-    """The column of values, the columns that say when each applies, and the title."""
+def _read(source: Source, name: str | None, nameless: str) -> tuple[list[Column], str]:
     if isinstance(source, bytes):
-        check_size(data := source, name, MAX_SERIES_BYTES)
+        data, name = source, name or nameless
+        check_size(data, name, MAX_SERIES_BYTES)
     else:
-        data, name = read_bytes(Path(source), MAX_SERIES_BYTES), name if named else os.fspath(source)
+        data, name = read_bytes(Path(source), MAX_SERIES_BYTES), name or os.fspath(source)
     try:
         # Only digits matter here, and every code page agrees on those.
-        text = decode(data, name, meaningful=lambda _: "")
+        return read_columns(decode(data, name, meaningful=lambda _: ""), name)
     except NotTextError as error:
         raise InputError(f"{error} If it is a workbook, save its sheet as CSV.") from None
-    every_column, title = read_columns(text, name)
-    columns = [column for column in every_column if any(column.texts)]
-    times = [column for column in columns if column.holds(Time)]
-    clocks = [column for column in times if any(isinstance(cell, Time) and cell.has_clock for cell in column.cells)]
-    for column in times:
-        if column not in clocks and len(set(column.texts)) > 2:
-            raise InputError(f"{name} has rows for {len(set(column.texts))} dates. Give one day's values.")
+
+
+def _roles(columns: list[Column], words: re.Pattern[str]) -> tuple[Column, list[Column]]:
+    """The column of values, which may be headed by one of `words`, and the columns that say when each applies."""
+    file, clocks = columns[0].file, _clock_columns(columns)
     numeric = [column for column in columns if column.holds(Number) and not _is_one_date(column)]
-    counters = [column for column in numeric if column.says(TIME_WORDS) and not column.says(words)]
-    counters += [column for column in numeric if column not in counters and not column.says(words) and _counts(column)]
+    unnamed = [column for column in numeric if not column.says(words)]
+    counters = [column for column in unnamed if column.says(TIME_WORDS)]
+    counters += [column for column in unnamed if column not in counters and _counts(column)]
+    if not clocks and not counters and len(numeric) == 2 and (_rises(numeric[0]) or not numeric[0].header):
+        counters = numeric[:1]
+    only_hours = len(numeric) == 1 and not clocks and bool(counters) and _counts(numeric[0])
+    if not numeric or (only_hours and (numeric[0].says(TIME_WORDS) or len(columns) > 1)):
+        raise InputError(f"{file} has no column of values. Give a number in each row, beside its time.")
     values = [column for column in numeric if column not in counters] or numeric[-1:]
-    lone_count = len(numeric) == 1 and bool(counters) and not clocks and _counts(counters[0])
-    if lone_count and (counters[0].says(TIME_WORDS) or len(every_column) > 1):
-        raise InputError(f"{name} has times but no values. Give a number beside each time.")
-    if len(values) == 2 and not clocks and not counters and not values[0].header:
-        counters = [values.pop(0)]
+    values = [column for column in values if column.says(words)] or values
     if len(values) > 1:
-        values = [column for column in values if column.says(words)] or values
-    if len(values) != 1:
-        seen = ", ".join(f'"{column.header or column.texts[0]}"' for column in values or columns)
+        seen = ", ".join(f'"{(column.header or column.texts[0])[:30]}"' for column in values[:5])
         raise InputError(
-            f"{name} has {len(values)} columns that could hold the values ({seen}). Keep one, beside its times. "
+            f"{file} has {len(values)} columns that could hold the values ({seen}). Keep one, beside its times. "
             "With decimal commas, separate columns by semicolons."
         )
-    return values[0], clocks or [column for column in counters if column is not values[0]][:1], title
+    times = clocks or [column for column in counters if column is not values[0]][:1]
+    if not times and (unread := [column for column in columns if _looks_like_times(column)]):
+        raise unread[0].error(0, _NOT_A_TIME)
+    return values[0], times
+
+
+def _clock_columns(columns: list[Column]) -> list[Column]:
+    clocks = []
+    for column in columns:
+        if column.holds(Time):
+            if any(isinstance(cell, Time) and cell.has_clock for cell in column.cells):
+                clocks.append(column)
+            elif len(dates := set(column.texts) - {""}) > 2:
+                raise InputError(f"{column.file} has rows for {len(dates)} dates. Give one day's values.")
+    return clocks
+
+
+def _looks_like_times(column: Column) -> bool:
+    """Times in a spelling that is not understood. To ignore them would be to guess that the day begins at 00:00."""
+    with_digits = {text for text in column.texts if re.search(r"\d", text)}
+    return column.holds(str) and len(with_digits) > max(len(column.texts) // 2, 1)
 
 
 def _is_one_date(column: Column) -> bool:
@@ -91,10 +112,18 @@ def _is_one_date(column: Column) -> bool:
     return column.says(_DATE_WORDS) and len(set(column.texts)) == 1
 
 
+def _roughly(column: Column) -> list[Decimal]:
+    """The numbers in a column, before its decimal mark is settled."""
+    return [cell.read(".") or cell.read(",") or Decimal(0) for cell in column.cells if isinstance(cell, Number)]
+
+
+def _rises(column: Column) -> bool:
+    return len(column.cells) >= 24 and all(before < after for before, after in pairwise(_roughly(column)))
+
+
 def _counts(column: Column) -> bool:
     """Whether a column of numbers rises evenly, in some order, as row numbers and hours do."""
-    values = [cell.read(".") or cell.read(",") or 0 for cell in column.cells if isinstance(cell, Number)]
-    steps = [after - before for before, after in pairwise(sorted(values))]
+    steps = [after - before for before, after in pairwise(sorted(_roughly(column)))]
     return len(steps) > 2 and max(steps) - min(steps) < min(steps) / 10
 
 
@@ -158,14 +187,11 @@ def _clock_times(column: Column) -> list[Time]:
     marks = []
     for row, cell in enumerate(column.cells):
         if not isinstance(cell, Time):
-            raise column.error(row, "is not a time of day. Write times such as 07:00, 7 AM or 2026-01-31 07:00.")
+            raise column.error(row, _NOT_A_TIME)
         marks.append(cell)
-    # Two dates may share a day that begins at 07:00, but then the later one has only the earlier hours.
-    by_date: dict[str, list[int]] = {}
-    for mark in marks:
-        by_date.setdefault(mark.date, []).append(mark.seconds)
-    if len(by_date) > 2:
-        raise InputError(f"{column.file} has rows for {len(by_date)} dates. Give one day's values.")
+    # A day that begins at 07:00 spans two dates.
+    if len(dates := {mark.date for mark in marks}) > 2:
+        raise InputError(f"{column.file} has rows for {len(dates)} dates. Give one day's values.")
     return marks
 
 

@@ -54,12 +54,15 @@ class Column:
 
 
 def read_columns(text: str, name: str) -> tuple[list[Column], str]:
-    """The columns, and the text above their headers."""
+    """The columns, and all the text above the data."""
     rows = _upright(_split(_lines(text, name), name), name)
     parsed = [[parse_cell(cell) for cell in cells] for _, cells in rows]
     first, last = _data_span(parsed, name)
     data = [row for row in range(first, last + 1) if not rows[row][1][0].startswith("# ")]
     headers = rows[first - 1][1] if first else []
+    # A row too short to head every column is a title.
+    if any(rows[first][1][len(headers) :]):
+        headers = []
     columns = [
         Column(
             name,
@@ -70,8 +73,7 @@ def read_columns(text: str, name: str) -> tuple[list[Column], str]:
         )
         for index in range(max(len(parsed[row]) for row in data))
     ]
-    above = rows[:first] if len(headers) < len(columns) else rows[: max(first - 1, 0)]
-    return columns, " ".join(cell for _, cells in above for cell in cells)
+    return columns, " ".join(cell for _, cells in rows[:first] for cell in cells)
 
 
 def _lines(text: str, name: str) -> list[tuple[int, str]]:
@@ -156,23 +158,23 @@ def _upright(rows: list[_Row], name: str) -> list[_Row]:
 
 
 def _data_span(rows: list[list[Cell]], name: str) -> tuple[int, int]:
-    """The first and last data rows: those shaped like most, or with a time where most have one."""
+    """The first and last data rows: those shaped like most, or nearly so."""
     shapes = [tuple((i, type(cell)) for i, cell in enumerate(row) if not isinstance(cell, str)) for row in rows]
     with_numbers = Counter(shape for shape in shapes if any(kind is Number for _, kind in shape))
     if not with_numbers:
         raise InputError(f"{name} has no values. Give one value a row, with or without its time: 07:00,0.35")
     usual = with_numbers.most_common(1)[0][0]
-    times = [index for index, kind in usual if kind is Time]
-    data = [
-        number
-        for number, (row, shape) in enumerate(zip(rows, shapes, strict=True))
-        if set(usual) <= set(shape)
-        or any(isinstance(cell, Time) and cell.has_clock for i, cell in enumerate(row) if i in times)
-        or _is_bad_value_beside_hour(row, usual)
-    ]
+    data = [number for number, row in enumerate(rows) if set(usual) <= set(shapes[number]) or _is_spoilt(row, usual)]
     return data[0], data[-1]
 
 
-def _is_bad_value_beside_hour(row: list[Cell], usual: tuple[tuple[int, type], ...]) -> bool:
-    first = usual[0][0]
-    return len(usual) > 1 and len(row) > max(first, 1) and isinstance(row[first], Number)
+def _is_spoilt(row: list[Cell], usual: tuple[tuple[int, type], ...]) -> bool:
+    """Whether a row is data with a bad cell, which must be reported and not passed over as a title or a note."""
+    cells = [(row[index] if index < len(row) else "", kind) for index, kind in usual]
+    times = [cell for cell, kind in cells if kind is Time]
+    if any(isinstance(cell, Time) and cell.has_clock for cell in times):
+        return True
+    if times:
+        like_a_time = any(isinstance(cell, Number) or (isinstance(cell, str) and cell[:1].isdigit()) for cell in times)
+        return like_a_time and all(isinstance(cell, Number) for cell, kind in cells if kind is Number)
+    return len(usual) > 1 and len(row) > 1 and isinstance(cells[0][0], Number)

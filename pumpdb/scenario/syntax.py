@@ -10,7 +10,7 @@ from pumpdb.scenario.text import MEGABYTE, NotTextError, decode, read_bytes
 
 MAX_SCENARIO_BYTES = 4 * MEGABYTE
 
-_PATH_VALUE = re.compile(r'(\b(?:network|file|demand)"?[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)"')
+_PATH_VALUE = re.compile(r'(\b(?:network|file|demand)"?[ \t]*=[ \t]*)"([^"\n\\]*\\[^"\n]*)"')
 _DELIBERATE_ESCAPE = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}")
 _HINTS = (
     (r"[“”‘’„]", 'Replace the curly quotes with straight ones (").'),

@@ -131,8 +131,8 @@ def _guess(data: bytes) -> tuple[str, str | None]:
     if len(re.findall(_FOREIGN, mixed)) - broken > (4 * broken if chinese else 0):
         return mixed, "\ufffd"
     western = data.decode("cp1252", "replace")
-    # Western words never have four accented letters in a row.
-    could_be_western = not re.search("[^\x00-\x7f\xa0]{4}|\ufffd", western)
+    # Western words never have four accented letters in a row, nor the odd signs that other code pages show as.
+    could_be_western = not re.search("[^\x00-\x7f\xa0]{4}|[\ufffdƒ†‡ˆ‹˜¤¦¨¬¯¸]", western)
     # Read as GBK, an accented letter swallows its neighbour and makes a rare character, or one inside a Latin word.
     foreign = re.findall(_FOREIGN, chinese)
     common = sum(bool(letter.encode("gb2312", "ignore")) for letter in foreign)

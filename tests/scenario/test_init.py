@@ -1,0 +1,111 @@
+import re
+from itertools import product
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import pumpdb
+from pumpdb.cli import app
+from pumpdb.hydraulics.epanet.judge import Judge
+from pumpdb.network.bind import bind
+from pumpdb.schedule import rises
+from pumpdb.template import _schedules_within_starts
+from tests.scenario.models import WORKS
+from tests.shared import NETWORKS, needs_shared
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def model(text=WORKS, name="works.inp", encoding="utf-8"):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).write_text(text, encoding=encoding)
+    return name
+
+
+def problem(path):
+    scenario = pumpdb.load_scenario(path)
+    return bind(scenario, scenario.profile())
+
+
+def test_the_scenario_says_what_was_found():
+    controls = (
+        "[CONTROLS]\nLINK A OPEN IF NODE tower BELOW 1\nLINK loop-1 CLOSED AT TIME 3\n[ENERGY]\nGlobal Pattern day"
+    )
+    draft = pumpdb.init(model(WORKS + controls))
+    assert (draft.path, draft.path.read_text(encoding="utf-8")) == (Path("works.toml"), draft.text)
+    assert [station.pumps for station in problem(draft.path).scenario.stations] == [("A", "B")]
+    assert "# The schedule sets aside:\n#   LINK A OPEN IF NODE tower BELOW 1\n\n" in draft.text
+    assert "not scheduled:\n#   LINK loop-1 CLOSED AT TIME 3\n\n" in draft.text
+    assert "A, B: 0.12 in 00:00-06:00, 0.24 in 06:00-12:00, 0.28 in 12:00-18:00, 0.16 in 18:00-24:00" in draft.text
+    assert "tower: from 0.5 to 6, initially 3" in draft.text
+    assert "flows in LPS" in draft.text
+
+
+def test_every_commented_setting_works_when_it_is_switched_on():
+    draft = pumpdb.init(model())
+    draft.path.write_text(re.sub(r"(?m)^# (\[|\w+ = )", r"\1", draft.text), encoding="utf-8")
+    scenario = pumpdb.load_scenario(draft.path)
+    assert bind(scenario, scenario.profile("summer")).profile.initial_levels == {"tower": 3.25}
+    assert (scenario.within_percent, len(scenario.limits.max_pumps), scenario.limits.min_pressure) == (5, 1, {"*": 20})
+
+
+def test_a_model_without_prices_is_costed_in_kwh_with_a_warning():
+    draft = pumpdb.init(model(WORKS.replace("Global Price 0.2", "")))
+    verdict = Judge(problem(draft.path)).trace([[1] * pumpdb.load_scenario(draft.path).horizon.periods])[0]
+    assert verdict.cost == pytest.approx(sum(verdict.energy_kwh))
+    assert any("has no energy prices" in note for note in draft.notes)
+
+
+def test_awkward_ids_and_paths_are_quoted():
+    text = WORKS.replace("\nA ", "\nнасос\\#1 ").replace("tower", "башня")
+    draft = pumpdb.init(model(text, "мои модели/works 2.inp", "cp1251"), output="plans/a.toml", encoding="cp1251")
+    assert 'network = "../мои модели/works 2.inp"' in draft.text
+    assert problem(draft.path).stations[0].pumps == ("насос\\#1", "B")
+
+
+def test_nothing_is_overwritten_unasked():
+    runner, scenario = CliRunner(), Path("works.toml")
+    assert runner.invoke(app, ["init", model()]).stdout == "works.toml\n"
+    scenario.write_text("mine", encoding="utf-8")
+    again = runner.invoke(app, ["init", "works.inp"])
+    assert (again.exit_code, scenario.read_text(encoding="utf-8")) == (2, "mine")
+    assert "--force" in again.stderr
+    assert runner.invoke(app, ["init", "works.inp", "--output", "works.inp", "--force"]).exit_code == 2
+    assert runner.invoke(app, ["init", "works.inp", "--force"]).exit_code == 0
+    assert problem(scenario).scenario.network.text == WORKS
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [("HEAD lift", "HEAD nothing", "EPANET refuses"), ("A sa da HEAD lift\nB sb db HEAD lift", "", "has no pumps")],
+)
+def test_an_unusable_model_writes_nothing(old, new, said):
+    result = CliRunner().invoke(app, ["init", model(WORKS.replace(old, new))])
+    assert (result.exit_code, list(Path().glob("*.toml"))) == (2, [])
+    assert said in result.stderr
+
+
+def test_a_library_network_stays_a_library_network():
+    assert 'network = "wntr:Net3"' in pumpdb.init("wntr:Net3").text
+    assert problem("Net3.toml").scenario.horizon.period_seconds == 7200
+
+
+@pytest.mark.parametrize(("pumps", "periods"), [(1, 10), (2, 7)])
+def test_the_count_that_chooses_the_period_is_exact(pumps, periods):
+    days = product(range(pumps + 1), repeat=periods)
+    assert _schedules_within_starts(pumps, periods) == sum(rises(day, cyclic=True) <= 2 * pumps for day in days)
+
+
+@needs_shared
+@pytest.mark.parametrize("path", sorted(NETWORKS.glob("*.inp")), ids=lambda path: path.stem)
+def test_every_public_model_gets_a_scenario_that_runs(path):
+    bound = problem(pumpdb.init(path).path)
+    assert sum(len(station.pumps) for station in bound.stations) == len(bound.network.pumps)
+    assert bound.prices.per_kwh.any()
+    assert Judge(bound).verdict([[1] * bound.scenario.horizon.periods] * len(bound.stations)).solutions > 0
+    if path.stem == "van_zyl":
+        assert [station.pumps for station in bound.stations] == [("pmp1", "pmp2"), ("pmp6",)]
