@@ -17,6 +17,7 @@ _PUBLIC = {
     "build": "pumpdb.batch.building",
     "check": "pumpdb.batch.sizing",
     "demo": "pumpdb.batch.demonstration",
+    "explain": "pumpdb.explanation",
     "export_schedule": "pumpdb.export",
     "init": "pumpdb.template",
     "list_builds": "pumpdb.batch.upkeep",

@@ -58,6 +58,7 @@ class Verdict:
     pressure_margin: float
     near_limit: bool
     solutions: int
+    reached_seconds: int
 
     @property
     def feasible(self) -> bool:
@@ -149,6 +150,7 @@ class Judge:
             pressure_margin=self._margin(run["head_margin"]) / units.length_per_ft * units.pressure_per_ft,
             near_limit=bool(near) and not by_counts,
             solutions=int(run["solutions"]),
+            reached_seconds=int(run["now"]),
         )
 
     def _margin(self, gap: float) -> float:
