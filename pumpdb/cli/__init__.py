@@ -102,6 +102,7 @@ _register("best", "best")
 _register("tradeoff", "tradeoff")
 _register("export", "export")
 _register("sql", "sql")
+_register("dashboard", "dashboard")
 
 
 def main() -> None:

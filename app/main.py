@@ -1,0 +1,25 @@
+"""The operators' dashboard, which `pumpdb dashboard` serves.
+
+Streamlit puts this folder on the import path, so `pumpdb_app` is found in a checkout and in an installed wheel alike.
+"""
+
+import streamlit as st
+from pumpdb_app import source, words
+
+from pumpdb.errors import PumpdbError
+
+st.set_page_config(page_title="pumpdb", page_icon="💧", layout="wide", initial_sidebar_state=310)
+page = st.navigation(
+    [
+        st.Page("screens/find.py", title="Find a schedule", icon=":material/schedule:", default=True),
+        st.Page("screens/check.py", title="Levels and pressures", icon=":material/water:"),
+        st.Page("screens/explore.py", title="Explore", icon=":material/bar_chart:"),
+        st.Page("screens/warehouse.py", title="Warehouse and SQL", icon=":material/database:"),
+    ],
+    position="top",
+)
+try:
+    source.watch()
+    page.run()
+except (PumpdbError, OSError) as error:
+    st.error(words.message(error))

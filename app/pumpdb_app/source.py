@@ -1,0 +1,73 @@
+"""The warehouse behind the app, and a memory of its answers that lasts until the next build is published."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import streamlit as st
+
+import pumpdb
+from pumpdb.query import Warehouse
+from pumpdb_app import words
+
+WATCH_SECONDS = 3
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def warehouse() -> Warehouse:
+    """`pumpdb dashboard` names it in PUMPDB_WAREHOUSE."""
+    return Warehouse()
+
+
+def remembered(ask: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+    """Call once for these arguments and these builds, whoever asks. The result is shared, so leave it unchanged."""
+    stored = warehouse()
+    key = repr((stored, stored.version(), ask.__module__, ask.__qualname__, args, kwargs))
+    return _remembered(key, lambda: ask(*args, **kwargs))
+
+
+@st.cache_resource(max_entries=128, show_spinner=False)
+def _remembered(key: str, _ask: Callable[[], Any]) -> Any:
+    return _ask()
+
+
+def profiles_by_scenario() -> dict[str, list[str]]:
+    """What can be asked about. A damaged profile is listed, so that choosing it tells what is wrong."""
+    found: dict[str, list[str]] = {}
+    listed = remembered(pumpdb.list_builds, warehouse=warehouse().path)
+    for row in sorted(listed, key=lambda row: row.status == "damaged"):
+        if row.status != "unfinished":
+            found.setdefault(row.scenario, []).append(row.profile)
+    return found
+
+
+def watch() -> None:
+    """Draw the page again when a build is published or removed, even if nobody touches it."""
+    version = warehouse().version()
+    if st.session_state.get("version", version) != version:
+        st.toast("The warehouse has changed. This page now shows its latest builds.", duration="long")
+    st.session_state["version"] = version
+    with st.bottom:
+        _poll()
+
+
+@st.fragment(run_every=WATCH_SECONDS)
+def _poll() -> None:
+    if warehouse().version() != st.session_state["version"]:
+        st.rerun()
+
+
+def show_empty() -> None:
+    """Say how to fill the warehouse."""
+    path = str(warehouse().path)
+    quoted = subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(path)
+    st.header("The warehouse is empty", anchor=False)
+    st.markdown(f"Nothing is built in {words.plain(path)} yet. To try the Any Town example, run this in a terminal:")
+    st.code(f"pumpdb demo --warehouse {quoted}", language=None, wrap_lines=True)
+    st.markdown("For your own EPANET model:")
+    st.code(f"pumpdb init MODEL.inp\npumpdb build MODEL.toml --warehouse {quoted}", language=None, wrap_lines=True)
+    st.caption("Leave this page open: the schedules appear as soon as they are built.")

@@ -1,0 +1,46 @@
+"""A widget that mirrors one of the choices, and a table with units in its headings."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import streamlit as st
+
+from pumpdb.errors import PumpdbError
+from pumpdb_app import words
+
+
+def control(
+    widget: Callable[..., Any], label: str, key: str, shown: Any, apply: Callable[[Any], None], /, **options: Any
+) -> None:
+    """Draw a widget with the value `shown`, and `apply` a new one. If that is refused, say why beneath it."""
+    fault = st.session_state.pop(f"{key}_fault", None)
+    # Refused text stays to be corrected. Any other widget goes back to the value in force.
+    if not (fault and widget is st.text_area):
+        st.session_state[key] = shown
+    widget(label, key=key, on_change=attempt, args=(key, lambda: apply(st.session_state[key])), **options)
+    if fault:
+        st.error(f"Not applied. {words.message(fault)}")
+
+
+def attempt(key: str, action: Callable[[], None]) -> None:
+    """A callback cannot draw in the widget's place, so its error waits there for the next run."""
+    try:
+        action()
+    except PumpdbError as error:
+        st.session_state[f"{key}_fault"] = str(error)
+
+
+def show_table(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, tuple[str, str | None]]) -> None:
+    """`columns` gives each key's heading and, for numbers, its format. A column with no value at all is left out."""
+    filled = {key: column for key, column in columns.items() if any(row[key] is not None for row in rows)}
+    st.dataframe(
+        {key: [row[key] for row in rows] for key in filled},
+        column_config={
+            key: st.column_config.NumberColumn(heading, format=style) if style else st.column_config.TextColumn(heading)
+            for key, (heading, style) in filled.items()
+        },
+        hide_index=True,
+        height="content" if len(rows) <= 12 else "auto",
+        row_height=28,
+        placeholder="",
+    )

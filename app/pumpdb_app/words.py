@@ -1,0 +1,122 @@
+"""Figures, limits and messages in an operator's words, and users' text made safe for Markdown."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from pumpdb.clock import clock_text
+from pumpdb.query import Build, Filters, Relaxation
+
+LABELS = {
+    "max_starts": "Most starts a pump",
+    "max_total_starts": "Most starts in all",
+    "max_pumps": "Most pumps",
+    "max_kwh": "Most kWh",
+    "max_peak_kw": "Highest power",
+    "min_tank_margin": "Least tank margin",
+    "min_pressure_margin": "Least pressure margin",
+    "without_pump": "Out of service",
+    "so_far": "Already run",
+    "demand_charge": "Demand charge",
+}
+
+_OPTION = re.compile("--(" + "|".join(name.replace("_", "-") for name in LABELS) + r")\b")
+_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
+# Streamlit makes emoji, icons, arrows and links of these after the escapes are undone. An unseen joiner parts them.
+_STILL_LIVE = re.compile(r":(?!\s|$|\d\d\b)|(?<!\S)[-<>~](?=[->=])|www(?=\.)|@", re.IGNORECASE)
+_COMMAND = re.compile(r"`(pumpdb [a-z]+)`")
+
+
+def plain(text: object) -> str:
+    """Markdown that shows exactly this text, on one line."""
+    parted = _STILL_LIVE.sub("\\g<0>\u2060", " ".join(str(text).split()))
+    return _PUNCTUATION.sub(r"\\\g<0>", parted)
+
+
+def message(text: object) -> str:
+    """One of pumpdb's errors or notes as Markdown, naming the app's controls where it names options."""
+    worded = _OPTION.sub(lambda match: f"“{LABELS[match[1].replace('-', '_')]}”", str(text))
+    pieces = _COMMAND.split(worded)
+    return " ".join(f"`{piece}`" if index % 2 else plain(piece) for index, piece in enumerate(pieces))
+
+
+def money(amount: float, currency: str, *, signed: bool = False) -> str:
+    """$1,234.50, or 1,234.50 EUR."""
+    return _with_currency(f"{abs(amount):,.2f}", "−" if round(amount, 2) < 0 else "+" if signed else "", currency)
+
+
+def price(amount: float, currency: str) -> str:
+    """A price per kWh, whose fourth figure still matters."""
+    return _with_currency(f"{abs(amount):,.{4 if abs(amount) < 100 else 7}g}", "−" if amount < 0 else "", currency)
+
+
+def _with_currency(digits: str, sign: str, currency: str) -> str:
+    symbol = len(currency) <= 3 and not currency[-1:].isalpha()
+    return f"{sign}{currency}{digits}" if symbol else f"{sign}{digits} {currency}"
+
+
+def margin(value: float, unit: str) -> str:
+    """A small margin keeps its millimetres, so that it does not read as none."""
+    return f"{value:z,.{3 if abs(value) < 0.1 else 2}f} {unit}" if math.isfinite(value) else "no limit"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def clock_after(build: Build, periods: int) -> str:
+    """The clock time at the end of so many periods."""
+    return clock_text(build.start_clock_seconds + periods * build.period_seconds)
+
+
+def periods_run(so_far: str | None) -> int:
+    return len((so_far or "").split("/")[0])
+
+
+class Limit(NamedTuple):
+    """One of the limits in force, and the filters without it."""
+
+    text: str
+    lifted: Filters
+
+
+def limits(filters: Filters, build: Build) -> Iterator[Limit]:
+    for name in ("max_starts", "max_total_starts", "max_peak_kw", "min_tank_margin", "min_pressure_margin", "so_far"):
+        if (value := getattr(filters, name)) is not None:
+            yield Limit(_limit(name, value, None, build), replace(filters, **{name: None}))  # type: ignore[arg-type]
+    for name in ("max_pumps", "max_kwh"):
+        windows = {str(window): most for window, most in filters.windows(name).items()}
+        for window, most in windows.items():
+            others = {other: value for other, value in windows.items() if other != window}
+            yield Limit(_limit(name, most, window, build), replace(filters, **{name: others}))  # type: ignore[arg-type]
+    for pump in filters.without_pump:
+        left = [other for other in filters.without_pump if other != pump]
+        yield Limit(f"Pump {pump} out of service", replace(filters, without_pump=left))
+
+
+def _limit(name: str, value: float | str, window: str | None, build: Build) -> str:
+    if isinstance(value, str):
+        return f"As already run until {clock_after(build, periods_run(value))}"
+    figure = f"{value:,.12g}"
+    return {
+        "max_starts": f"At most {counted(value, 'start')} a pump",
+        "max_total_starts": f"At most {counted(value, 'start')} in all",
+        "max_pumps": f"At most {counted(value, 'pump')} in {window}",
+        "max_kwh": f"At most {figure} kWh in {window}",
+        "max_peak_kw": f"At most {figure} kW",
+        "min_tank_margin": f"Tank margin of at least {figure} {build.units['length']}",
+        "min_pressure_margin": f"Pressure margin of at least {figure} {build.units['pressure']}",
+    }[name]
+
+
+def relaxation(advice: Relaxation, build: Build) -> str:
+    """The limit as it would have to be."""
+    if advice.name == "without_pump":
+        return f"Put pump {advice.value} back in service"
+    if advice.name == "so_far":
+        kept = periods_run(str(advice.value))
+        return f"Keep what has run only until {clock_after(build, kept)}" if kept else "Leave out what has already run"
+    text = _limit(advice.name, advice.value, advice.window, build)
+    return f"Change to: {text[0].lower()}{text[1:]}"
