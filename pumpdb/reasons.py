@@ -1,6 +1,10 @@
 """Why a schedule, or the start of one, is given up."""
 
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
+
+from pumpdb.clock import clock_text
 
 
 class Reason(IntEnum):
@@ -45,3 +49,30 @@ _MEANINGS = {
     Reason.VOLUME_BOUND: "no way of finishing the day keeps the tanks and pressures within their limits",
     Reason.COST_BOUND: "every way of finishing the day costs more than the ceiling",
 }
+
+
+def meaning(reason: str) -> str:
+    """A reason's lower-case name in an operator's words. One that a later release added keeps its name."""
+    known = Reason.__members__.get(reason.upper())
+    return reason if known is None else known.meaning
+
+
+def death_in_words(stats: Sequence[Mapping[str, int]], start_clock_seconds: int, period_seconds: int) -> str:
+    """In which period, and on which limits, a search with no feasible schedule died.
+
+    `stats` has each period's partial schedules by lower-case reason, and some period keeps none.
+    """
+    period = next(period for period, counts in enumerate(stats) if not counts.get("ok"))
+    clock = "-".join(clock_text(start_clock_seconds + edge * period_seconds) for edge in (period, period + 1))
+    earlier = _shares(sum(map(Counter, stats[:period]), Counter()))
+    return (
+        f"the search died in period {period + 1} of {len(stats)} ({clock}), where the last partial schedules were "
+        f"pruned: {_shares(stats[period])}.{f' Pruned in earlier periods: {earlier}.' if earlier else ''} "
+        "Relax those limits, or run `pumpdb explain` on a schedule that you expected to pass."
+    )
+
+
+def _shares(counts: Mapping[str, int]) -> str:
+    pruned = sorted(((count, name) for name, count in counts.items() if name != "ok" and count), reverse=True)
+    total = sum(count for count, _ in pruned)
+    return "; ".join(f"{max(count / total, 0.01):.0%} because {meaning(name)} ({name})" for count, name in pruned)
