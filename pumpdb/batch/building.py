@@ -1,7 +1,6 @@
 """Building many scenarios and profiles in one run. What is unchanged is passed over without loading the search."""
 
 import errno
-import math
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -65,8 +64,6 @@ def build(
     The first error is raised, unless `keep_going` makes it a result and goes on to the rest. After
     `time_limit_seconds`, or once `should_stop` returns true, what is left has the status "stopped".
     """
-    if time_limit_seconds is not None and not time_limit_seconds > 0:
-        raise InputError(f"--time-limit is {time_limit_seconds:g}. Give a time above zero, such as 8h.")
     sources = list(scenarios) if isinstance(scenarios, Iterable) and not isinstance(scenarios, str) else [scenarios]
     with ExitStack() as stack:
         run = _Run(
@@ -77,7 +74,7 @@ def build(
             workers=options.worker_count(workers),
             scheduler=scheduler,
             force=force,
-            deadline=time.monotonic() + (time_limit_seconds or math.inf),
+            deadline=options.deadline(time_limit_seconds),
             allowance=Allowance(max_rows, max_hours),
             keep_going=keep_going,
             listener=progress or (lambda _: None),

@@ -1,6 +1,8 @@
 """The arguments that the functions of this package share, and their checks."""
 
+import math
 import os
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +42,15 @@ def worker_count(workers: int | None) -> int:
     if not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers is {workers}. Give 1 to {MAX_WORKERS}, or leave it out to use every core.")
     return workers
+
+
+def deadline(time_limit_seconds: float | None) -> float:
+    """When a time limit that begins now ends, on the monotonic clock."""
+    if time_limit_seconds is None:
+        return math.inf
+    if not time_limit_seconds > 0:
+        raise InputError(f"--time-limit is {time_limit_seconds:g}. Give a time above zero, such as 8h.")
+    return time.monotonic() + time_limit_seconds
 
 
 def as_scenario(source: Scenario | Place) -> Scenario:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from pumpdb.hydraulics.epanet.judge import Judge, Verdict
 from pumpdb.network.problem import Problem
-from pumpdb.schedule import COST_DECIMALS, Counts
+from pumpdb.reasons import meaning
+from pumpdb.schedule import COST_DECIMALS, Counts, costs_agree
 from pumpdb.search.results import StoppedError
 from pumpdb.store.manifest import Difference, Verification
-from pumpdb.store.outcome import meaning
 from pumpdb.store.picks import Pick, Stored
 
 CHEAPEST = 20
@@ -18,8 +18,6 @@ BUILD_SAMPLE = 200
 MAX_DISAGREEMENT_RATE = 0.10
 """Of the random sample. Where EPANET's own answer is not unique, as on van Zyl's network, 3% is usual."""
 
-_RELATIVE_COST_TOLERANCE = 1e-5
-_ABSOLUTE_COST_TOLERANCE = 0.01
 _MOST_CHEAPEST = 100 * CHEAPEST
 _LEAST_DISAGREEMENTS = 3
 _PICKS_FOR_A_THREAD = 500
@@ -88,8 +86,7 @@ def counts_of(pick: Pick) -> Counts:
 
 
 def _difference(pick: Pick, verdict: Verdict) -> Difference | None:
-    tolerance = max(_ABSOLUTE_COST_TOLERANCE, _RELATIVE_COST_TOLERANCE * abs(pick.cost))
-    if verdict.feasible and abs(verdict.cost - pick.cost) <= tolerance:
+    if verdict.feasible and costs_agree(pick.cost, verdict.cost):
         return None
     cost = round(verdict.cost, COST_DECIMALS) if verdict.feasible else None
     return Difference(pick.schedule, pick.cost, cost, verdict.reason.name.lower(), verdict.near_limit)

@@ -70,8 +70,8 @@ def build(
     \b
     Example: pumpdb build scenarios/*.toml --time-limit 6h --format json
     """
-    seconds = None if time_limit is None else _seconds(time_limit)
-    with _caught_signals() as caught, shown_progress() as progress:
+    seconds = None if time_limit is None else duration_seconds(time_limit)
+    with caught_signals() as caught, shown_progress() as progress:
         from pumpdb.batch import building, reports
 
         results = building.build(
@@ -112,7 +112,8 @@ def print_summary(rows: list[dict], columns: list[str]) -> None:
     print_rows(rows, Format.TABLE, columns=columns, headings=headings, decimals={"seconds": 1})
 
 
-def _seconds(text: str) -> float:
+def duration_seconds(text: str) -> float:
+    """Read `--time-limit`."""
     match = _DURATION.fullmatch(text.lower().replace(" ", ""))
     if not match or not any(match.groups()):
         raise InputError(f'--time-limit "{text}" is not a length of time. Give seconds, or such as 45m, 6h or 1h30m.')
@@ -120,7 +121,7 @@ def _seconds(text: str) -> float:
 
 
 @contextmanager
-def _caught_signals() -> Iterator[list[int]]:
+def caught_signals() -> Iterator[list[int]]:
     """The first signal asks for a clean stop, and a second ends the process at once, which loses no more than that."""
     caught: list[int] = []
     names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()

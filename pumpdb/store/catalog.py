@@ -17,7 +17,7 @@ from pumpdb.errors import InputError, PumpdbError
 from pumpdb.store import layout
 from pumpdb.store.files import aside, put_in_place, read_json, sha256_of, write_json
 from pumpdb.store.manifest import DamagedError
-from pumpdb.store.published import manifests
+from pumpdb.store.published import lost_manifests, manifests
 
 if sys.platform != "win32":
     import fcntl
@@ -42,6 +42,8 @@ def ensure_catalog(root: Path) -> Path:
     path = root / layout.CATALOG
     if not (root / layout.DATA).is_dir() and not (root / layout.MARKER).exists():
         raise InputError(f"There is no warehouse at {root}. Make one with `pumpdb build FILE`, or try `pumpdb demo`.")
+    for error in lost_manifests(root):
+        raise error
     if not catalog_is_current(root):
         try:
             refresh_catalog(root)

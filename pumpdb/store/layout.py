@@ -81,10 +81,12 @@ def unfinished_folders(profile: Path) -> list[Path]:
 
 def orphaned_folders(profile: Path) -> list[Path]:
     """Builds that were published, and have lost their manifest to something other than pumpdb."""
+    # In the order in which a build passes through them, so that one on the move is never taken for lost.
+    marks = (PLAN, MANIFEST, REMOVED)
     return [
         build
         for build in _since_current(profile)
-        if not (build / PLAN).exists() and not (build / REMOVED).exists() and any(build.glob("*.parquet"))
+        if not any((build / mark).exists() for mark in marks) and any(build.glob("*.parquet"))
     ]
 
 

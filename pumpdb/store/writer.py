@@ -14,6 +14,7 @@ from pumpdb.store import layout
 from pumpdb.store.catalog import refresh_catalog
 from pumpdb.store.files import WINDOWS, now_text, read_json, write_json
 from pumpdb.store.manifest import DamagedError
+from pumpdb.store.published import lost_manifests
 from pumpdb.store.sweep import sweep
 
 
@@ -80,7 +81,7 @@ class Writer:
 
     def settle(self) -> list[DamagedError]:
         """Bring the catalog up to date, then delete what is safe to. Returns the manifests that could not be read."""
-        damaged: list[DamagedError] = []
+        damaged = lost_manifests(self.root)
         try:
             refresh_catalog(self.root, damaged)
         except OSError as error:

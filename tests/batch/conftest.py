@@ -1,6 +1,7 @@
 import pytest
 
 import pumpdb
+from pumpdb.batch import replay
 from pumpdb.search.search import Search
 from pumpdb.store import catalog
 from tests.batch.support import CUT_PLAN, content, write_scenario
@@ -13,9 +14,10 @@ def several_shards(monkeypatch):
 
 
 @pytest.fixture
-def no_settling(monkeypatch):
-    """For tests with no DuckDB client to wait for."""
+def quick(monkeypatch):
+    """For tests that have no DuckDB client to wait for, and are not about the sample."""
     monkeypatch.setattr(catalog, "_SETTLE_SECONDS", 0)
+    monkeypatch.setattr(replay, "BUILD_SAMPLE", 5)
 
 
 @pytest.fixture

@@ -49,7 +49,7 @@ def content(root, scenario="town", profile=None):
     files = [str(manifest.path(part)) for part in manifest.parts]
     with duckdb.connect() as connection:
         rows = connection.execute("FROM read_parquet(?) ORDER BY ALL", [files]).fetchall()
-    return rows, manifest.search_stats, manifest.verification
+    return rows, manifest.search_stats
 
 
 def sql(root, query):

@@ -17,7 +17,7 @@ from pumpdb.search.search import Search
 from pumpdb.store.published import find_manifest, stored_scenario
 from tests.batch.support import cli, content, profiles, sql, stray_files, write_scenario
 
-pytestmark = pytest.mark.usefixtures("no_settling")
+pytestmark = pytest.mark.usefixtures("quick")
 
 
 def statuses(*arguments, **options):

@@ -9,7 +9,7 @@ from pumpdb.schedule import parse_schedule
 from tests.batch.support import cli, sql
 from tests.shared import CASES, NETWORKS, expected, needs_shared
 
-pytestmark = [needs_shared, pytest.mark.usefixtures("no_settling")]
+pytestmark = needs_shared
 
 
 def differing(root, case, profile):

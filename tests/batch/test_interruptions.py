@@ -15,6 +15,7 @@ import duckdb
 import pytest
 
 import pumpdb
+from pumpdb.batch import replay
 from pumpdb.cli import app
 from pumpdb.search.search import Search
 from pumpdb.store.published import find_manifest
@@ -45,7 +46,7 @@ def wait_for(condition):
 
 def command(town, root, *options):
     """Run `pumpdb build` as the whole of this process, with its summary in a file."""
-    Search.plan = CUT_PLAN
+    Search.plan, replay.BUILD_SAMPLE = CUT_PLAN, 5
     with town.with_suffix(".json").open("w") as output, redirect_stdout(output):
         app(["build", str(town), "--warehouse", str(root), "--format", "json", *options])
 
@@ -109,7 +110,7 @@ def seeded_moments(changes):
 @posix
 @pytest.mark.parametrize("turn", range(20))
 def test_a_killed_build_resumes_to_the_uninterrupted_result(
-    turn, town, root, earlier, uninterrupted, shards_run, no_settling
+    turn, town, root, earlier, uninterrupted, shards_run, quick
 ):
     warehouse, changes = earlier
     shutil.copytree(warehouse, root)
@@ -183,7 +184,7 @@ def build_until_the_disk_is_full(town, root, moment):
 
 @posix
 @pytest.mark.parametrize("where", ["inputs", "parts", "a shard's record", "the manifest"])
-def test_a_full_disk_leaves_the_old_build_whole(where, town, root, earlier, uninterrupted, no_settling):
+def test_a_full_disk_leaves_the_old_build_whole(where, town, root, earlier, uninterrupted, quick):
     warehouse, changes = earlier
     shutil.copytree(warehouse, root)
     old = content(root)
@@ -207,6 +208,7 @@ def test_a_full_disk_leaves_the_old_build_whole(where, town, root, earlier, unin
 
 
 def republish(scenarios, root):
+    replay.BUILD_SAMPLE = 5
     for turn in range(10):
         pumpdb.build(scenarios[turn % 2], warehouse=root, workers=1)
 

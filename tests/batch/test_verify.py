@@ -16,7 +16,7 @@ from pumpdb.store.manifest import write_manifest
 from pumpdb.store.published import find_manifest
 from tests.batch.support import cli, content, flip_a_byte, sql, stray_files
 
-pytestmark = pytest.mark.usefixtures("no_settling")
+pytestmark = pytest.mark.usefixtures("quick")
 
 
 @pytest.mark.parametrize(
@@ -104,11 +104,12 @@ IDLE_STARTS += [f"001{number:03b}" for number in range(8)]
 
 def test_a_schedule_that_epanet_rejects_is_never_left_as_the_cheapest(town, root, uninterrupted, monkeypatch):
     assert len(IDLE_STARTS) > replay.CHEAPEST
+    monkeypatch.setattr(replay, "BUILD_SAMPLE", 0)
     spoil(monkeypatch, with_impostors(IDLE_STARTS))
     result = cli("build", town, "--warehouse", root, "--workers", 1)
     assert result.exit_code == 0
     assert "Warning: town/base: EPANET disagrees on 24 of the schedules replayed" in result.stderr
-    rows, _, verification = content(root)
+    rows, verification = content(root)[0], find_manifest(root, "town").verification
     assert rows == uninterrupted[0]
     assert [difference.schedule for difference in verification.differences] == IDLE_STARTS
     assert sql(root, "SELECT min(cost) FROM schedules") == [(rows[0][0] / 10_000,)]
@@ -120,12 +121,13 @@ def test_a_rejection_that_hangs_on_a_millimetre_is_left_out_without_a_warning(to
     verdict = Judge.verdict
     monkeypatch.setattr(Judge, "verdict", lambda *arguments: replace(verdict(*arguments), near_limit=True))
     (result,) = pumpdb.build(town, warehouse=root, workers=1)
-    rows, _, verification = content(root)
+    rows, verification = content(root)[0], find_manifest(root, "town").verification
     assert (result.warnings, rows, verification.rejected) == ((), uninterrupted[0], 1)
 
 
 def test_too_much_disagreement_is_not_published(town, root, uninterrupted, monkeypatch):
     pumpdb.build(town, warehouse=root)
+    monkeypatch.setattr(replay, "BUILD_SAMPLE", 100)
     spoil(monkeypatch, lambda found: found._replace(cost=found.cost + 0.02 * (np.arange(len(found.cost)) % 4 == 0)))
     result = cli("build", town, "--warehouse", root, "--force")
     assert result.exit_code == 1
