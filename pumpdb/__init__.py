@@ -24,6 +24,7 @@ _PUBLIC = {
     "load_scenario": "pumpdb.scenario.load",
     "make_scenario": "pumpdb.scenario.load",
     "remove": "pumpdb.batch.upkeep",
+    "solve": "pumpdb.solving",
     "verify": "pumpdb.batch.verifying",
 }
 __all__ = sorted(_PUBLIC)
