@@ -17,6 +17,7 @@ from pumpdb.clock import DAY_SECONDS, Window, clock_text
 from pumpdb.errors import InputError
 from pumpdb.network import day, inp
 from pumpdb.network.model import Network
+from pumpdb.network.own_day import tanks_held
 from pumpdb.network.read import read_network
 from pumpdb.network.survey import Survey, read_rules, scheduled_stations
 from pumpdb.scenario import model_file
@@ -238,8 +239,29 @@ class _Writer:
             yield f"# Tanks, with levels in {units.length}:"
             yield from _listing([self._tank_line(index) for index in range(len(network.tanks))])
             yield f"# min_level = {self._level_example(0.05)}"
+            for warning in self._tank_warnings():
+                self.notes.append(warning)
+                yield from _comment(warning)
         yield from ("", "# [[limits.max_pumps]]", '# during = "17:00-21:00"')
         yield _setting("# pumps = 1", f"over all stations, or add station = {_toml(self._stations[0].name)}")
+
+    def _tank_warnings(self) -> Iterator[str]:
+        """What the model's own operation does that no feasible schedule may. Without controls there is none."""
+        network = self._network
+        driven = {control.link for control in network.controls} | {x for rule in network.rule_actions for x, _ in rule}
+        if not any(pump.link in driven for pump in network.pumps):
+            return
+        full, empty = tanks_held(self._scenario.network)
+        if full:
+            yield (
+                f"Under its own controls the model holds tank(s) {', '.join(full)} full. "
+                'If an altitude valve allows that, set full_tank = "close"; otherwise few schedules may be feasible.'
+            )
+        if empty:
+            yield (
+                f"Under its own controls the model runs tank(s) {', '.join(empty)} empty, which no feasible schedule "
+                "may do. If none is found, give a profile higher initial_levels or a lower demand_scale."
+            )
 
     def _tank_line(self, index: int) -> str:
         tank, per_ft = self._network.tanks[index], self._network.units.length_per_ft

@@ -30,5 +30,10 @@ def test_each_any_town_scenario_allows_its_published_optimum_at_its_cost(name, s
     assert (found.feasible, found.cost) == (True, pytest.approx(cost, abs=0.01))
 
 
+@pytest.mark.parametrize("profile", ["base", "summer", "weekend"])
+def test_the_demo_has_a_schedule_for_all_its_profiles(profile):
+    assert verdict("anytown", "111011112112222111111111", profile).feasible
+
+
 def test_net3_has_a_feasible_schedule():
     assert verdict("net3", "111111110001/110000000000").feasible

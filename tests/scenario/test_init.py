@@ -60,6 +60,20 @@ def test_a_model_without_prices_is_costed_in_kwh_with_a_warning():
     assert any("has no energy prices" in note for note in draft.notes)
 
 
+@pytest.mark.parametrize(
+    ("controls", "warnings"),
+    [
+        ("LINK A OPEN AT TIME 1", ["holds tank(s) tower full"]),
+        ("LINK A CLOSED AT TIME 0\nLINK B CLOSED AT TIME 0", ["runs tank(s) tower empty"]),
+        ("LINK B CLOSED AT TIME 0\nLINK A CLOSED IF NODE tower ABOVE 5\nLINK A OPEN IF NODE tower BELOW 2", []),
+        ("", []),
+    ],
+)
+def test_tanks_that_the_models_own_controls_leave_at_a_limit_are_pointed_out(controls, warnings):
+    notes = pumpdb.init(model(f"{WORKS}[CONTROLS]\n{controls}")).notes
+    assert re.findall(r"\w+ tank\(s\) \w+ \w+", " ".join(notes)) == warnings
+
+
 def test_awkward_ids_and_paths_are_quoted():
     text = WORKS.replace("\nA ", "\nнасос\\#1 ").replace("tower", "башня")
     draft = pumpdb.init(model(text, "мои модели/works 2.inp", "cp1251"), output="plans/a.toml", encoding="cp1251")

@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import pumpdb
 from pumpdb import InputError
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.hydraulics.skeleton_error import measure_error
 from pumpdb.network.bind import bind
+from pumpdb.store.published import find_manifest
 from tests.scenario.models import works
 
 SMALL = {"mid", "lane", "farm"}
@@ -78,3 +80,12 @@ def test_a_schedule_that_only_the_skeleton_allows_is_reported():
     error = measure_error(scenario, scenario.profile(), [DAY])
     assert (error["rejected_by_full_model"], error["cheapest_feasible_in_full_model"]) == (1, False)
     assert "the cheapest included" in error["note"]
+
+
+def test_a_build_records_the_error_and_explain_uses_the_full_model(tmp_path):
+    keys = {"horizon": {"hours": 4}, "limits": {"end_level": "free"}}
+    scenario = works(("farm 15", "farm 60"), skeleton={"max_diameter": 100}, **keys)
+    pumpdb.build(scenario, warehouse=tmp_path, engine="epanet", workers=1)
+    error = find_manifest(tmp_path, "works").skeleton_error
+    assert error["rejected_by_full_model"] == error["schedules"] > 0
+    assert not pumpdb.explain(scenario, "1111").feasible
