@@ -19,8 +19,11 @@ from pumpdb.errors import InputError, PumpdbError
 from pumpdb.hydraulics.engine import ENGINE_VERSION
 from pumpdb.scenario.model import Profile, Scenario
 from pumpdb.store import layout
+from pumpdb.store.files import digest
+from pumpdb.store.forcing import builds_to_replace, finish_forcing
 from pumpdb.store.inputs import fingerprint
 from pumpdb.store.integrity import faults
+from pumpdb.store.listing import unfinished
 from pumpdb.store.manifest import DamagedError, Manifest
 from pumpdb.store.published import current
 from pumpdb.store.sweep import retire
@@ -65,15 +68,16 @@ def build(
     `time_limit_seconds`, or once `should_stop` returns true, what is left has the status "stopped".
     """
     sources = list(scenarios) if isinstance(scenarios, Iterable) and not isinstance(scenarios, str) else [scenarios]
+    profiles = options.names_of(profiles)
     with ExitStack() as stack:
         run = _Run(
             writer=stack.enter_context(Writer(options.warehouse_root(warehouse), "build")),
             stack=stack,
-            profiles=options.names_of(profiles),
+            profiles=profiles,
             engine=engine,
             workers=options.worker_count(workers),
             scheduler=scheduler,
-            force=force,
+            forcing=_command(sources, profiles) if force else None,
             deadline=options.deadline(time_limit_seconds),
             allowance=Allowance(max_rows, max_hours),
             keep_going=keep_going,
@@ -81,6 +85,10 @@ def build(
             should_stop=should_stop or (lambda: False),
         )
         return run.build_all(sources)
+
+
+def _command(sources: list[Scenario | Place], profiles: list[str]) -> str:
+    return digest([[one.name if isinstance(one, Scenario) else os.fspath(one) for one in sources], profiles])
 
 
 @dataclass
@@ -91,7 +99,7 @@ class _Run:
     engine: str
     workers: int
     scheduler: str | None
-    force: bool
+    forcing: str | None
     deadline: float
     allowance: Allowance
     keep_going: bool
@@ -103,7 +111,8 @@ class _Run:
         self._seen: dict[str, Scenario] = {}
         self._setting: Setting | None = None
         self._cluster: Cluster | None = None
-        self._ready = False
+        self._ready = self._cut_short = False
+        self._to_replace: set[str] = set()
         self._bytes_to_read = _READ_THROUGH_BYTES
         self._next_catalog = 0.0
 
@@ -112,6 +121,8 @@ class _Run:
             for source in sources:
                 with self._reporting(source.name if isinstance(source, Scenario) else Path(source).stem, None):
                     self._build_scenario(options.as_scenario(source))
+            if self.forcing and self.writer.locked and not self._cut_short:
+                finish_forcing(self.writer.root)
         finally:
             if self.writer.locked:
                 with self._reporting(layout.CATALOG, None):
@@ -134,13 +145,19 @@ class _Run:
             if not self._same_inputs(self._stored(scenario, profile)[0], wanted):
                 self._validate(scenario, profile)
         if self.writer.exists:
-            self.writer.lock()
+            self._lock()
         for profile, wanted in zip(chosen, prints, strict=True):
             with self._reporting(scenario.name, profile.name):
                 self._report(self._build_profile(scenario, profile, wanted))
         if self.writer.locked:
             self._order_profiles(scenario)
             self._mention_strays(scenario)
+
+    def _lock(self) -> None:
+        if not self.writer.locked:
+            self.writer.lock()
+            if self.forcing:
+                self._to_replace = builds_to_replace(self.writer.root, self.forcing)
 
     def _validate(self, scenario: Scenario, profile: Profile) -> None:
         from pumpdb.hydraulics.choose import choose_engine
@@ -163,7 +180,11 @@ class _Run:
 
     def _build_profile(self, scenario: Scenario, profile: Profile, wanted: str) -> BuildResult:
         manifest, damage = self._stored(scenario, profile)
-        if manifest and self._same_inputs(manifest, wanted) and not self.force:
+        if (
+            manifest
+            and self._same_inputs(manifest, wanted)
+            and layout.build_key(manifest.folder) not in self._to_replace
+        ):
             damage = self._first_fault(manifest)
             if damage is None:
                 self._drop_abandoned(manifest)
@@ -189,8 +210,6 @@ class _Run:
 
     def _drop_abandoned(self, manifest: Manifest) -> None:
         """An unfinished build of inputs that have since been changed back will never be wanted."""
-        from pumpdb.store.listing import unfinished
-
         for draft in unfinished(manifest.folder.parent):
             if draft.fingerprint != manifest.fingerprint:
                 retire(draft.folder)
@@ -224,7 +243,7 @@ class _Run:
 
     def _make_ready(self) -> None:
         if not self._ready:
-            self.writer.lock()
+            self._lock()
             if self._cluster:
                 self._cluster.check_workers(self.writer.root)
             self._ready = True
@@ -254,6 +273,7 @@ class _Run:
 
     def _report(self, result: BuildResult) -> None:
         self._results.append(result)
+        self._cut_short |= result.status == "stopped"
         self.listener(Progress(scenario=result.scenario, profile=result.profile, stage="done", result=result))
 
     @contextmanager
@@ -263,6 +283,7 @@ class _Run:
             try:
                 yield
             except OSError as error:
+                self._cut_short = True
                 raise PumpdbError(self._disk_trouble(error)) from error
         except Exception as error:
             if not self.keep_going or isinstance(error, BusyError | ClusterError):

@@ -15,6 +15,7 @@ from pumpdb.errors import InputError, PumpdbError
 from pumpdb.store.files import aside
 
 if TYPE_CHECKING:
+    from pumpdb.network.problem import Problem
     from pumpdb.search.search import Search
     from pumpdb.store.draft import Draft, Finished
 
@@ -50,6 +51,7 @@ class Cluster:
                 f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
                 "or leave out --scheduler to build on this machine."
             ) from None
+        self._warmed: set[str] = set()
         self._threads, self._counted, self._staffed = 0, -_CENSUS_SECONDS, time.monotonic()
 
     def close(self) -> None:
@@ -80,6 +82,17 @@ class Cluster:
     def has_workers(self) -> bool:
         self.workers()
         return self._threads > 0
+
+    def warm_up(self, problem: "Problem", engine: str) -> None:
+        """Have the workers load or compile the solver while this process plans."""
+        from distributed import fire_and_forget
+
+        if engine not in self._warmed:
+            self._warmed.add(engine)
+            with self._explained():
+                for worker in self._client.nthreads():
+                    where = {"workers": [worker], "allow_other_workers": True}
+                    fire_and_forget(self._client.submit(_warm_worker, problem, engine, pure=False, **where))
 
     def check_workers(self, root: Path) -> None:
         """Make sure that every worker has this pumpdb, and can read and write this very folder."""
@@ -162,6 +175,15 @@ def _inspect_worker(token: str, release: str) -> str | None:
 
 
 _preparing = threading.Lock()
+_warm_engines: set[str] = set()
+
+
+def _warm_worker(problem: "Problem", engine: str) -> None:
+    from pumpdb.search.search import Search
+
+    if engine not in _warm_engines:
+        _warm_engines.add(engine)
+        Search(problem, engine=engine).estimate()
 
 
 def _run_on_worker(token: str, release: str, index: int) -> "Finished":

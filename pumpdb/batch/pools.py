@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
+    from pumpdb.network.problem import Problem
     from pumpdb.search.results import Shard
     from pumpdb.search.search import Search
     from pumpdb.store.draft import Draft, Finished
@@ -25,6 +26,9 @@ class Pool(Protocol):
     def window(self) -> int:
         """How many shards to keep submitted. It raises if the pool can no longer work."""
 
+    def warm_up(self, problem: "Problem", engine: str) -> None:
+        """Get ready for shards of this kind, without waiting."""
+
     def running(self, draft: "Draft", search: "Search") -> AbstractContextManager[Submit]:
         """A way to submit this draft's shards. Leaving the block abandons those in flight."""
 
@@ -40,6 +44,9 @@ class Threads:
 
     def window(self) -> int:
         return self._workers
+
+    def warm_up(self, problem: "Problem", engine: str) -> None:
+        """Threads share the solver that planning loads."""
 
     @contextmanager
     def running(self, draft: "Draft", search: "Search") -> Iterator[Submit]:

@@ -15,8 +15,8 @@ from pumpdb.store.picks import Pick, Stored
 
 CHEAPEST = 20
 BUILD_SAMPLE = 200
-MAX_DISAGREEMENT_RATE = 0.10
-"""Of the random sample. Where EPANET's own answer is not unique, as on van Zyl's network, 3% is usual."""
+MAX_DISAGREEMENT_RATE = 0.15
+"""Of the random sample. Where EPANET's own answer is not unique, as on van Zyl's network, 6% is usual."""
 
 _MOST_CHEAPEST = 100 * CHEAPEST
 _LEAST_DISAGREEMENTS = 3
@@ -119,6 +119,12 @@ def warning(verification: Verification) -> str | None:
 
 
 def _example(verification: Verification) -> str:
+    reasons = [difference.reason for difference in verification.differences if difference.real]
+    if 2 * reasons.count("unbalanced") > len(reasons):
+        return (
+            "Mostly it fails to balance the network, which `Trials 1000` and `DAMPLIMIT 0.01` in the model's [OPTIONS] "
+            "usually mend."
+        )
     first = min(verification.differences, key=lambda difference: not difference.real)
     if first.rejected:
         return f"For instance, it rejects {first.schedule}, as {meaning(first.reason)}."

@@ -126,7 +126,9 @@ def remove(scenario: str, *, profiles: str | Iterable[str] | None = None, wareho
             retire(build)
         try:
             writer.settle()
-        except PumpdbError:
+        except PumpdbError as error:
+            if isinstance(error.__cause__, PermissionError):
+                raise
             # On a full disk the new catalog has no room until the old one has let go of these files.
             (root / layout.CATALOG).unlink(missing_ok=True)
             sweep(root)

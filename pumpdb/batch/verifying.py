@@ -10,7 +10,7 @@ from pumpdb.batch import options
 from pumpdb.batch.options import Place
 from pumpdb.errors import InputError
 from pumpdb.store import layout
-from pumpdb.store.catalog import refresh_catalog
+from pumpdb.store.catalog import catalog_is_current, refresh_catalog
 from pumpdb.store.integrity import faults, record_faults
 from pumpdb.store.manifest import DamagedError, Difference, Manifest, Part, StoredFile, Verification
 from pumpdb.store.published import find_manifest, lost_manifests, manifests, not_stored, stored_scenario
@@ -135,7 +135,7 @@ def _verify(manifest: Manifest, sample: int, seed: int, workers: int) -> Verifie
 def _mend_catalog(root: Path, note: Callable[[str], None]) -> None:
     path = root / layout.CATALOG
     try:
-        if refresh_catalog(root, damaged=[]):
+        if not catalog_is_current(root, thorough=True) and refresh_catalog(root, damaged=[]):
             note(f"{path} was missing, damaged or out of date, and has been rebuilt from the manifests.")
     except OSError as error:
         note(f"{path} could not be checked or rebuilt: {error.strerror or error}.")

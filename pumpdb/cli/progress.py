@@ -80,9 +80,11 @@ def _detail(progress: "Progress") -> str:
     from pumpdb.batch.reports import duration_text
 
     if progress.stage != "searching":
-        return {"planning": "planning", "indexing": "indexing", "verifying": "replaying in EPANET"}.get(
-            progress.stage, ""
-        )
+        return {
+            "planning": "planning (a first run compiles the solver)",
+            "indexing": "indexing",
+            "verifying": "replaying in EPANET",
+        }.get(progress.stage, "")
     left = "" if progress.seconds_left is None else f", about {duration_text(progress.seconds_left)} left"
     return f"{progress.rows:,} schedules{left}"
 

@@ -15,8 +15,8 @@ from typing import Any
 
 from pumpdb.errors import InputError, PumpdbError
 from pumpdb.store import layout
-from pumpdb.store.files import aside, put_in_place, read_json, sha256_of, write_json
-from pumpdb.store.manifest import DamagedError
+from pumpdb.store.files import aside, digest, put_in_place, read_json, sha256_of, write_json
+from pumpdb.store.manifest import DamagedError, Manifest
 from pumpdb.store.published import lost_manifests, manifests
 
 if sys.platform != "win32":
@@ -24,6 +24,9 @@ if sys.platform != "win32":
 
 UNTESTABLE_SECONDS = 86_400
 """How long replaced files are kept where the file system cannot tell whether they are in use."""
+
+# Analysts' tools carry older DuckDBs than ours. Small blocks keep a catalog of a few small tables small.
+_FILE_SETTINGS: dict[str, Any] = {"storage_compatibility_version": "v1.3.0", "default_block_size": 16384}
 
 _SETTLE_SECONDS = 0.25
 """A client that opened the catalog just before the swap has locked it by this time after."""
@@ -61,12 +64,17 @@ def catalog_is_current(root: Path, *, thorough: bool = False) -> bool:
     from pumpdb.store.views import VIEWS_VERSION
 
     record = _record(root, thorough)
-    folders = filter(None, map(layout.current_folder, layout.every_profile_folder(root)))
     return (
         record is not None
         and record.get("views") == VIEWS_VERSION
-        and record.get("builds") == sorted(map(layout.build_key, folders))
+        and record.get("builds") == layout.current_keys(root)
+        and (not thorough or record.get("place") == _place(root))
     )
+
+
+def _place(root: Path) -> str:
+    """A catalog that is attached, not opened, looks for its files where it was made, so a moved one is remade."""
+    return digest(str(root.resolve()))
 
 
 def _record(root: Path, thorough: bool) -> dict[str, Any] | None:
@@ -97,6 +105,7 @@ def refresh_catalog(root: Path, damaged: list[DamagedError] | None = None) -> bo
             status = written.stat()
             record = {
                 "views": VIEWS_VERSION,
+                "place": _place(root),
                 "bytes": status.st_size,
                 "modified_ns": status.st_mtime_ns,
                 "sha256": sha256_of(written),
@@ -112,15 +121,14 @@ def refresh_catalog(root: Path, damaged: list[DamagedError] | None = None) -> bo
         return True
 
 
-def _write(path: Path, root: Path, shown: list) -> None:
+def _write(path: Path, root: Path, shown: list[Manifest]) -> None:
     import duckdb
 
     from pumpdb.store.views import create_views
 
     try:
-        # Small blocks keep a catalog of a few small tables small.
-        with duckdb.connect(str(path.absolute()), config={"default_block_size": 16384}) as connection:
-            create_views(connection, root, shown)
+        with duckdb.connect(str(path.absolute()), config=_FILE_SETTINGS) as connection:
+            create_views(connection, root.resolve(), shown)
             connection.execute("CHECKPOINT")
     except duckdb.Error as error:
         raise OSError(str(error).splitlines()[0]) from error

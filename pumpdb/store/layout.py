@@ -20,6 +20,7 @@ OLD_CATALOGS = "old-catalogs"
 WRITER_LOCK = "writer.lock"
 WRITER_RECORD = "writer.json"
 READERS_LOCK = "readers.lock"
+FORCED = "forced.json"
 DATA = "data"
 
 # In a scenario's folder.
@@ -101,6 +102,10 @@ def shard_record(index: int) -> str:
 def build_key(build: Path) -> str:
     """A build's folder as the catalog's records name it, wherever the warehouse is."""
     return "/".join(build.parts[-3:])
+
+
+def current_keys(root: Path) -> list[str]:
+    return sorted(map(build_key, filter(None, map(current_folder, every_profile_folder(root)))))
 
 
 def next_build_folder(profile: Path) -> Path:

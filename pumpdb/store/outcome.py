@@ -1,7 +1,6 @@
 """A build's result in words."""
 
 from pumpdb.reasons import death_in_words
-from pumpdb.reasons import meaning as meaning
 from pumpdb.store.manifest import Manifest
 
 

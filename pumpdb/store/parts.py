@@ -202,15 +202,15 @@ class _PartFile:
         self._schema = pa.schema(
             pa.field(name, pa.int64() if name in columns.wide else pa.int32(), nullable=False) for name in self._names
         )
-        few_values = [MAX_STARTS, *columns.rises]
         self._sink = pa.OSFile(str(self._written), "wb")
         self._writer = pq.ParquetWriter(
             self._sink,
             self._schema,
             compression="zstd",
             compression_level=1,
-            use_dictionary=few_values,
-            column_encoding={name: "BYTE_STREAM_SPLIT" for name in self._names if name not in few_values},
+            # The rest stay plain. Byte-stream split saves a byte a row, but is slower to scan, and DuckDB before 2.0
+            # cannot read integers in it.
+            use_dictionary=[MAX_STARTS, *columns.rises],
             write_statistics=self._ranged,
             write_batch_size=GROUP_ROWS,
             max_rows_per_page=GROUP_ROWS,

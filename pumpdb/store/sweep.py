@@ -13,7 +13,7 @@ from pumpdb.store.manifest import DamagedError, load_manifest
 from pumpdb.store.readers import readers_gone
 
 _READERS_WAIT_SECONDS = 1.0
-_OUR_TEMPORARY = re.compile(r"(pumpdb|catalog|writer|profiles|cluster)\.[a-z]+\.[0-9a-f]{8}\.tmp(\.wal)?")
+_OUR_TEMPORARY = re.compile(r"(pumpdb|catalog|writer|forced|profiles|cluster)\.[a-z]+\.[0-9a-f]{8}\.tmp(\.wal)?")
 
 
 def retire(build: Path) -> None:

@@ -180,6 +180,16 @@ def test_a_time_limit_stops_cleanly_and_every_run_makes_headway(tmp_path, root, 
     assert len(shards_run) == len(set(shards_run))
 
 
+def test_an_interrupted_force_carries_on_and_a_finished_one_starts_over(tmp_path, root):
+    town = write_scenario(tmp_path, hours=4, more=profiles(one=1, two=1))
+    pumpdb.build(town, warehouse=root)
+    done = []
+    stop_after_one = {"progress": lambda progress: done.append(progress.result), "should_stop": lambda: any(done)}
+    assert statuses(town, warehouse=root, force=True, **stop_after_one) == ["built", "stopped"]
+    assert statuses(town, warehouse=root, force=True) == ["unchanged", "built"]
+    assert statuses(town, warehouse=root, force=True) == ["built", "built"]
+
+
 def test_unfinished_work_is_dropped_when_its_inputs_change(tmp_path, root, uninterrupted):
     stop_soon = {"warehouse": root, "time_limit_seconds": 0.001, "workers": 1}
     for expected in ("built", "unchanged"):

@@ -53,9 +53,9 @@ def test_a_build_holds_the_expected_schedules(root, case, engine):
 def test_van_zyl_is_published_with_a_warning_where_epanet_is_not_unique(root):
     scenario = pumpdb.load_scenario(CASES / "van-zyl.toml")
     (result,) = pumpdb.build(scenario, warehouse=root)
-    assert len(differing(root, "van-zyl", scenario.profile())) <= 0.03 * len(expected("van-zyl"))
-    (listed,) = pumpdb.list_builds(warehouse=root)
-    assert bool(result.warnings) == bool(listed.disagreements)
+    stored = {schedule for (schedule,) in sql(root, "SELECT schedule FROM schedules")}
+    assert len(stored ^ expected("van-zyl").keys()) <= 0.03 * len(expected("van-zyl"))
+    assert "EPANET disagrees on" in result.warnings[0]
     assert pumpdb.explain(scenario, pumpdb.Warehouse(root).best("van-zyl")[0].schedule).feasible
     assert pumpdb.verify(warehouse=root)[0].ok
 

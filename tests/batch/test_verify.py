@@ -128,11 +128,11 @@ def test_a_rejection_that_hangs_on_a_millimetre_is_left_out_without_a_warning(to
 def test_too_much_disagreement_is_not_published(town, root, uninterrupted, monkeypatch):
     pumpdb.build(town, warehouse=root)
     monkeypatch.setattr(replay, "BUILD_SAMPLE", 100)
-    spoil(monkeypatch, lambda found: found._replace(cost=found.cost + 0.02 * (np.arange(len(found.cost)) % 4 == 0)))
+    spoil(monkeypatch, lambda found: found._replace(cost=found.cost + 0.02 * (np.arange(len(found.cost)) % 3 == 0)))
     result = cli("build", town, "--warehouse", root, "--force")
     assert result.exit_code == 1
     assert "was not published" in result.stderr
-    assert "over the limit of 10%" in result.stderr
+    assert "over the limit of 15%" in result.stderr
     assert content(root) == uninterrupted
     assert not stray_files(root)
 

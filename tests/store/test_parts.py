@@ -63,6 +63,19 @@ def test_duckdb_reads_back_every_value(tmp_path):
     assert part.ranges == {name: (read[name].min(), read[name].max()) for name in read if "energy" not in name}
 
 
+def test_files_are_in_forms_that_duckdb_1_reads(tmp_path):
+    day = make_day()
+    manifest = publish_found(tmp_path, [random_found(day, 50)], day)
+    encodings = duckdb.execute("SELECT encodings FROM parquet_metadata(?)", [str(manifest.path(manifest.parts[0]))])
+    assert {name for (names,) in encodings.fetchall() for name in names.split(", ")} <= {
+        "PLAIN",
+        "RLE",
+        "RLE_DICTIONARY",
+    }
+    storage_version = int.from_bytes((tmp_path / "catalog.duckdb").read_bytes()[12:20], "little")
+    assert storage_version in range(64, 67)
+
+
 @pytest.fixture
 def tiny_bands(monkeypatch):
     for module, name, value in [
