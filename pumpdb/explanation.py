@@ -82,7 +82,7 @@ class Period:
 class Explanation:
     """What EPANET makes of a schedule, in the model's units. Times are seconds after the clock time `start_seconds`.
 
-    The run goes on past a broken limit. Only if the network does not balance, or chatters, does it end early: then
+    The run goes on past a broken limit. Only if EPANET halts unbalanced, or chatters, does it end early: then
     `cost` and `energy_kwh` are None, and the series stop there.
 
     `seconds` is every time solved, and `level_seconds` those and the run's end. `junctions` has every junction with
@@ -286,7 +286,8 @@ def _message(breach: Breach, clock: str, unit: str, cut_off: float) -> str:
         return f"At {clock} junction {place} is cut off from every source, or fed through a link that is."
     among = f" in station {place}" if breach.place else ""
     return {
-        Reason.UNBALANCED: f"At {clock} the network does not balance: EPANET finds no solution within its trials.",
+        Reason.UNBALANCED: f"At {clock} the network does not balance: EPANET finds no solution within its trials. "
+        'Adding "Trials 1000" and "DampLimit 0.01" to the model\'s [OPTIONS] often helps.',
         Reason.PUMP_HEAD: f"At {clock} pump {place} is on but cannot deliver its head.",
         Reason.MIN_PRESSURE: f"At {clock} junction {place} has a pressure of {value}, below the least of {bound}.",
         Reason.MAX_PRESSURE: f"At {clock} junction {place} has a pressure of {value}, above max_pressure, {bound}.",

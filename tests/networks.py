@@ -214,7 +214,7 @@ class _Model:
                 drive += ["SPEED", draw.choice([0.95, 1.05])]
             pumps = [f"{name}{letter}" for letter in "abcdefghi"[:size]]
             self.stations.append({"name": name, "pumps": pumps})
-            price = draw.uniform(0.1, 0.3)
+            price = round(draw.uniform(0.1, 0.3), 4)
             for pump in pumps:
                 self.add("PUMPS", pump, "R", self.ring[number % len(self.ring)], *drive)
                 if not number:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from inspect import getmembers, isfunction
+from pathlib import Path
 from typing import Any
 
 from numba import typeof
@@ -36,6 +37,11 @@ class _Typed:
         self._dispatcher = dispatcher
         self._entry: Callable[..., Any] | None = None
         self._lock = threading.Lock()
+
+    def is_ready(self) -> bool:
+        """Whether it is loaded or in the cache on disk, so that a call would not wait for the compiler."""
+        pattern = f"*{self._dispatcher.py_func.__qualname__}*.nbi"
+        return self._entry is not None or any(Path(self._dispatcher.stats.cache_path).glob(pattern))
 
     def __call__(self, *arguments: Any) -> Any:
         with self._lock:

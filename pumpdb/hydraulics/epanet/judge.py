@@ -1,6 +1,7 @@
 """The judge of whole schedules: one plain EPANET run from time zero."""
 
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -20,8 +21,8 @@ from pumpdb.schedule import rises
 NEAR_FT = 0.001 / METRES_PER_FT
 """1 mm: two sound solvers may differ on a verdict that hangs on this much or less."""
 
-_PLAIN_SECONDS = 2.0
-"""How long a judge runs plain Python before it loads compiled code. The two give the same bits."""
+# About what it costs in CPU time to start using compiled code. A judge runs plain Python until it has spent as much.
+_LOAD_SECONDS, _IMPORT_SECONDS, _COMPILE_SECONDS = 0.1, 1.0, 10.0
 
 
 class Breach(NamedTuple):
@@ -45,9 +46,9 @@ class Verdict:
     `cost` includes the demand charge, and is NaN if the run was given up before the horizon's end; so is the
     `energy_kwh` of each period not finished. The margins are as in `Outcome`.
 
-    `near_limit` says that the verdict hangs on 1 mm or less: a feasible day comes that close to a limit, or an
-    infeasible one breaks none by more. It is also true after a step has ended, or would have, that close to a
-    tank's own limit, because whether EPANET cuts the step there moves everything that follows.
+    `near_limit` says that the verdict hangs on 1 mm or less: a feasible day comes that close to a limit (a pump's
+    shutoff head is one), or an infeasible one breaks none by more. It is also true after a step has ended, or would
+    have, that close to a tank's own limit, because whether EPANET cuts the step there moves all that follows.
     """
 
     breach: Breach | None
@@ -82,23 +83,28 @@ class Solution(NamedTuple):
 
 
 class Judge:
-    """Judges by every rule of feasibility. Threads may share one, and take turns; one each runs side by side."""
+    """Judges by every rule of feasibility. Threads may share one, and take turns; one each runs side by side.
 
-    def __init__(self, problem: Problem) -> None:
+    Plain Python and compiled code give the same bits. Unless `compiled` says which, it starts with the one and moves
+    to the other once that pays.
+    """
+
+    def __init__(self, problem: Problem, *, compiled: bool | None = None) -> None:
         self.problem = problem
+        self._compiled = compiled
         self._project, self._rig = open_rig(problem)
         self._near = NEAR_FT * problem.network.units.length_per_ft
         self._lock = threading.Lock()
-        self._plain_seconds = 0.0
+        self._spent_seconds = 0.0
 
     def verdict(self, counts: Sequence[Sequence[int]] | Ints) -> Verdict:
         """Judge pumps running by `[station][period]`. The run stops once a limit is plainly broken."""
         day = self._checked(counts)
         energy_kwh = np.zeros(day.shape[1])
         with self._lock:
-            began = time.perf_counter()
+            began = time.thread_time()
             self._runner()(self._rig, day, energy_kwh, self._near)
-            self._plain_seconds += time.perf_counter() - began
+            self._spent_seconds += time.thread_time() - began
             return self._verdict(day, energy_kwh)
 
     def trace(self, counts: Sequence[Sequence[int]] | Ints) -> tuple[Verdict, list[Solution], Floats]:
@@ -110,11 +116,15 @@ class Judge:
             return self._verdict(day, energy_kwh), solutions, self._rig.work.levels.copy()
 
     def _runner(self) -> Callable[..., Any]:
-        if self._plain_seconds < _PLAIN_SECONDS:
+        wait_seconds = _LOAD_SECONDS if "numba" in sys.modules else _IMPORT_SECONDS
+        if self._compiled is False or (self._compiled is None and self._spent_seconds < wait_seconds):
             return stepping.run_day
         from pumpdb.hydraulics.epanet import compiled
 
-        return compiled.run_day
+        if self._compiled or self._spent_seconds >= _COMPILE_SECONDS or compiled.run_day.is_ready():
+            self._compiled = True
+            return compiled.run_day
+        return stepping.run_day
 
     def _checked(self, counts: Sequence[Sequence[int]] | Ints) -> Ints:
         day = np.array(counts, np.int64, order="C")
@@ -129,7 +139,7 @@ class Judge:
         finished = run["now"] == horizon.seconds
         energy_kwh[run["now"] // horizon.period_seconds :] = math.nan
         breaches = [self._hydraulic_breach()] if run["reason"] else []
-        excess, nearest = float(run["excess"]), float(run["nearest_limit"])
+        excess, nearest = float(run["excess"]), float(min(run["nearest_limit"], run["nearest_shutoff"]))
         if finished and problem.scenario.limits.end_level == "initial":
             for tank, level in zip(problem.network.tanks, self._rig.work.levels.tolist(), strict=True):
                 initial = tank.initial_level_ft * units.length_per_ft

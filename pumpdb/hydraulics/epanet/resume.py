@@ -18,7 +18,6 @@ from pumpdb.hydraulics.epanet.rig import Rig
 from pumpdb.hydraulics.epanet.stepping import (
     OK,
     PUMP_HEAD,
-    UNBALANCED,
     begin,
     clear,
     link_value,
@@ -37,6 +36,9 @@ REPLAY, MARK_SECONDS, MARK_CHECKSUM, MARK = range(4)
 
 _SAME_LEVEL_ROUNDINGS = 100
 """A step taken again must end within 0.03 mm of where it ended before."""
+
+_AT_SHUTOFF_ROUNDINGS = 1000
+"""Twice the head tolerance within which EPANET leaves a pump at its shutoff head as it finds it."""
 
 
 class Results(NamedTuple):
@@ -90,7 +92,8 @@ def resume(rig: Rig, counts: Ints, period: int, state: Floats) -> bool:
     run["now"] = int(state[2 * tanks + MARK_SECONDS])
     rig.calls.set_time(project, codes.NOW, run["now"])
     read_levels(rig)
-    if not solve(rig, counts, period - 1) or states_checksum(rig) != state[2 * tanks + MARK_CHECKSUM]:
+    solve(rig, counts, period - 1)
+    if run["unbalanced"] or states_checksum(rig) != state[2 * tanks + MARK_CHECKSUM]:
         return False
     move(rig)
     if run["now"] != period * rig.clock.period_seconds:
@@ -123,7 +126,8 @@ def run_resumed(rig: Rig, counts: Ints, period: int) -> bool:
     run_period(rig, counts, period, 0.0, True)
     if run["held_full"] and rig.tanks.may_fill:
         return False
-    return bool(run["reason"] != UNBALANCED and run["reason"] != PUMP_HEAD)
+    at_shutoff = run["nearest_shutoff"] <= _AT_SHUTOFF_ROUNDINGS * rig.scales.rounding
+    return not (run["unbalanced"] != 0 or run["reason"] == PUMP_HEAD or at_shutoff)
 
 
 def replay(rig: Rig, counts: Ints, period: int) -> bool:

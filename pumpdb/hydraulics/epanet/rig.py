@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pumpdb.errors import PumpdbError
 from pumpdb.hydraulics.engine import END_LEVEL_TOLERANCE_FT, MAX_EXTRA_STEPS
 from pumpdb.network import codes
-from pumpdb.network.model import Floats, Ints, LinkKind, Network
+from pumpdb.network.model import Floats, Ints, LinkKind, Network, Pump
 from pumpdb.network.problem import Problem
 from pumpdb.network.read import read_network
 from pumpdb.network.toolkit import Project, library
@@ -36,9 +36,11 @@ RUN = np.dtype(
         ("nearest_graze", np.float64),
         # The least distance from any limit that a verdict could hang on.
         ("nearest_limit", np.float64),
+        ("nearest_shutoff", np.float64),
         # How much longer the last step would have been, as a share of its length, had nothing cut it short.
         ("cut_share", np.float64),
         ("held_full", np.int64),
+        ("unbalanced", np.int64),
         ("energy_kwh", np.float64),
         ("cost", np.float64),
         ("peak_kw", np.float64),
@@ -85,6 +87,9 @@ class Pumps(NamedTuple):
     rank: Ints
     speed: Floats
     feeds_tank: NDArray[np.bool_]
+    inlet: Ints
+    outlet: Ints
+    shutoff: Floats
 
 
 class Tanks(NamedTuple):
@@ -153,6 +158,7 @@ class Rig(NamedTuple):
     max_head: Floats
     controlled: Ints
     is_pipe: NDArray[np.bool_]
+    halts_unbalanced: bool
 
 
 def open_rig(problem: Problem) -> tuple[Project, Rig]:
@@ -190,6 +196,7 @@ def open_rig(problem: Problem) -> tuple[Project, Rig]:
         max_head=bounds.max_head_ft * units.length_per_ft,
         controlled=controlled + 1,
         is_pipe=np.isin(network.links.kind[controlled], (LinkKind.PIPE, LinkKind.GPV)),
+        halts_unbalanced=project.number("option", codes.UNBALANCED) < 0,
     )
 
 
@@ -297,7 +304,17 @@ def _pumps(problem: Problem) -> Pumps:
     }
     station, rank = np.array([places.get(link, (-1, 0)) for link in links.tolist()], np.int64).T.copy()
     feeds_tank = np.isin(network.links.end[links], [tank.node for tank in network.tanks])
-    return Pumps(links + 1, station, rank, network.links.setting[links], feeds_tank)
+    speed, inlet, outlet = network.links.setting[links], network.links.start[links] + 1, network.links.end[links] + 1
+    shutoff_ft = [_shutoff_ft(pump, at) for pump, at in zip(network.pumps, speed.tolist(), strict=True)]
+    shutoff = np.array(shutoff_ft) * network.units.length_per_ft
+    return Pumps(links + 1, station, rank, speed, feeds_tank, inlet, outlet, shutoff)
+
+
+def _shutoff_ft(pump: Pump, speed: float) -> float:
+    """The most that EPANET lets a pump lift: its curve's first head, or a third more if that is its only point."""
+    if not pump.heads:
+        return np.inf
+    return speed**2 * pump.heads[0][1] * (1.33334 if len(pump.heads) == 1 else 1)
 
 
 def _tanks(project: Project, problem: Problem) -> Tanks:

@@ -73,6 +73,7 @@ def clear(run: Any) -> None:
     run["reason"] = OK
     run["excess"] = 0.0
     run["held_full"] = 0
+    run["unbalanced"] = 0
     run["energy_kwh"] = 0.0
     run["cost"] = 0.0
     run["peak_kw"] = 0.0
@@ -80,6 +81,7 @@ def clear(run: Any) -> None:
     run["head_margin"] = math.inf
     run["nearest_graze"] = math.inf
     run["nearest_limit"] = math.inf
+    run["nearest_shutoff"] = math.inf
 
 
 def switch(rig: Rig, counts: Ints, period: int, before: int) -> None:
@@ -98,16 +100,20 @@ def switch(rig: Rig, counts: Ints, period: int, before: int) -> None:
 def solve(rig: Rig, counts: Ints, period: int) -> bool:
     """Solve the network now and judge it. False if there is no solution to go on from.
 
-    A held tank is judged before pumps and pressures, whose failure it often causes.
+    A held tank is judged first, because it often causes the other failures, an unbalanced network among them.
     """
     run = rig.work.run[0]
     warning = rig.calls.run(rig.at.project, rig.at.seconds)
     run["solutions"] += 1
-    if warning == codes.UNBALANCED_WARNING or warning >= codes.FIRST_ERROR:
+    failed = warning >= codes.FIRST_ERROR
+    if not failed:
+        judge_tanks(rig, period)
+    if failed or warning == codes.UNBALANCED_WARNING:
+        run["unbalanced"] = 1
         breach(run, UNBALANCED, period, 0, 0.0, math.inf)
-        return False
+        if failed or rig.halts_unbalanced:
+            return False
     rig.calls.nodes(rig.at.project, codes.HEAD, rig.at.heads)
-    judge_tanks(rig, period)
     judge_pumps(rig, counts, period)
     judge_pressures(rig, period)
     judge_levels(rig, period)
@@ -185,14 +191,17 @@ def any_link_shut(rig: Rig, tank: int) -> bool:
 
 def judge_pumps(rig: Rig, counts: Ints, period: int) -> None:
     """Every scheduled pump that is on must be lifting water, unless a full tank has rightly shut it."""
-    pumps = rig.pumps
+    pumps, heads, run = rig.pumps, rig.work.heads, rig.work.run[0]
     for pump in range(len(pumps.link)):
         link, station = pumps.link[pump], pumps.station[pump]
         rig.work.power_kw[pump] = link_value(rig, link, codes.POWER_KW)
         if station >= 0 and counts[station, period] > pumps.rank[pump]:
             state = link_value(rig, link, codes.STATE)
+            # At its shutoff head a pump has no flow, and EPANET's verdict goes by the sign of the rounding error.
+            gap = abs(pumps.shutoff[pump] - heads[pumps.outlet[pump] - 1] + heads[pumps.inlet[pump] - 1])
+            run["nearest_shutoff"] = min(run["nearest_shutoff"], gap)
             if state == codes.CANNOT_LIFT or (state == codes.HELD_SHUT and not pumps.feeds_tank[pump]):
-                breach(rig.work.run[0], PUMP_HEAD, period, link, 0.0, math.inf)
+                breach(run, PUMP_HEAD, period, link, 0.0, gap)
 
 
 def judge_pressures(rig: Rig, period: int) -> None:
