@@ -21,6 +21,9 @@ MAX_DISAGREEMENT_RATE = 0.15
 _MOST_CHEAPEST = 100 * CHEAPEST
 _LEAST_DISAGREEMENTS = 3
 _PICKS_FOR_A_THREAD = 500
+_DAYS_WORTH_COMPILING = 2000
+_days_replayed = 0
+"""By this process. No one profile's replay pays for compiling the judge, but those of a long run do."""
 
 
 class Replay(NamedTuple):
@@ -41,6 +44,9 @@ def replay(
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Replay:
     """Judge a random sample, and the cheapest schedules until CHEAPEST of them have stood."""
+    global _days_replayed
+    _days_replayed += min(sample + CHEAPEST, stored.rows)
+    compiled = True if _days_replayed >= _DAYS_WORTH_COMPILING else None
     judges = threading.local()
     verdicts: dict[Pick, Verdict] = {}
 
@@ -48,7 +54,7 @@ def replay(
         if should_stop():
             raise StoppedError
         if not hasattr(judges, "own"):
-            judges.own = Judge(problem)
+            judges.own = Judge(problem, compiled=compiled)
         return judges.own.verdict(counts_of(pick))
 
     with ThreadPoolExecutor(min(workers, 1 + sample // _PICKS_FOR_A_THREAD)) as pool:

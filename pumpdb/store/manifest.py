@@ -41,11 +41,15 @@ class StoredFile:
 
 @dataclass(frozen=True)
 class Part(StoredFile):
-    """A Parquet file. `ranges` has the least and greatest stored integer of every column but the energies."""
+    """A Parquet file. `ranges` has the least and greatest stored integer of every column but the energies.
+
+    A large one also has `floors`, its least energy and pumps on in each window of periods.
+    """
 
     rows: int
     band: int
     ranges: Mapping[str, tuple[int, int]]
+    floors: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def costs(self) -> tuple[int, int]:

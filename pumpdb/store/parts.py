@@ -13,12 +13,16 @@ from numpy.typing import NDArray
 from pumpdb.search.results import Found
 from pumpdb.store.columns import MAX_STARTS, NO_LIMIT, Columns, Scales
 from pumpdb.store.files import aside, put_in_place, sha256_of
+from pumpdb.store.floors import Floors
 from pumpdb.store.manifest import Part
 
 GROUP_ROWS = 122_880
 """DuckDB's own row group size: the unit in which it shares a scan among threads."""
 
 GROUPS_IN_PART = 16
+FLOORS_ROWS = 20_000
+"""A smaller part gets no floors: it is read in about the time that it would take to rule it out."""
+
 _LONG_COLUMN_ROWS = 16_384
 """From here on, a call for each column costs less than the extra copy that one call for all of them needs."""
 
@@ -195,6 +199,8 @@ def _gather(source: NDArray, rows: NDArray[np.intp], target: NDArray) -> None:
 class _PartFile:
     def __init__(self, path: Path, columns: Columns) -> None:
         self._path, self._written = path, aside(path)
+        self._columns = columns
+        self._floors: Floors | None = None
         self._names = [*columns.wide, *columns.narrow]
         self._ranged = self._names[: -columns.periods]
         self._ranges: dict[str, tuple[int, int]] = {}
@@ -224,6 +230,11 @@ class _PartFile:
             for field, column in zip(self._schema, values, strict=True)
         ]
         self._writer.write_table(pa.Table.from_arrays(arrays, schema=self._schema))
+        # Only a part's last group is ever short, so its first tells whether it is large.
+        if not self.rows and len(rows.cost) >= FLOORS_ROWS:
+            self._floors = Floors(self._columns)
+        if self._floors:
+            self._floors.add(rows.wide[1:], rows.narrow[-self._columns.periods :])
         self.rows += len(rows.cost)
         for name, column in zip(self._ranged, values, strict=False):
             extremes = [int(column.min()), int(column.max()), *self._ranges.get(name, ())]
@@ -234,7 +245,8 @@ class _PartFile:
         self._sink.close()
         size, sha256 = self._written.stat().st_size, sha256_of(self._written)
         put_in_place(self._written, self._path)
-        return Part(self._path.name, size, sha256, self.rows, band, self._ranges)
+        floors = self._floors.record() if self._floors else {}
+        return Part(self._path.name, size, sha256, self.rows, band, self._ranges, floors)
 
     def discard(self) -> None:
         # Closing writes a footer, which fails again on the full disk that may have brought us here.

@@ -1,3 +1,4 @@
+from base64 import b64decode
 from itertools import pairwise
 
 import duckdb
@@ -106,6 +107,20 @@ def test_bands_are_ordered_and_narrow_at_the_cheap_end_however_poor_the_guess(tm
         assert keys == sorted(keys), "the order in which the rows came"
         assert len(keys) == part.rows <= 200
     assert not list(faults(manifest, manifest.parts, thorough=True))
+
+
+def test_a_large_part_has_its_least_energy_and_pumps_in_every_window(tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "GROUP_ROWS", 1500)
+    monkeypatch.setattr(parts, "FLOORS_ROWS", 1500)
+    day = make_day((3, 2), 16)
+    found = random_found(day, 3500)
+    (part,) = publish_found(tmp_path, [found], day, settle=False).parts
+    energy = np.frombuffer(b64decode(part.floors["energy"]), "<i4").reshape(16, 16)
+    pumps = np.frombuffer(b64decode(part.floors["pumps"]), np.uint8).reshape(16, 16)
+    for first, extra in np.ndindex(16, 16):
+        window = np.arange(first, first + extra + 1) % 16
+        assert pumps[first, extra] == found.counts.sum(axis=0)[window].max(axis=0).min()
+        assert energy[first, extra] == (found.energy[window].sum(axis=0).min() if first + extra < 16 else NO_LIMIT)
 
 
 def test_equal_costs_stay_in_one_band_and_rank_by_text(tmp_path, tiny_bands):
