@@ -59,6 +59,7 @@ class Times:
     pattern_start_seconds: int
     report_step_seconds: int
     start_clock_seconds: int
+    rule_step_seconds: int = 360
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,10 @@ class Tank:
 
 @dataclass(frozen=True)
 class Pump:
-    """`heads` is the model's (cfs, ft) points, or empty at constant power. `efficiencies` is (cfs, percent)."""
+    """`heads` is the model's (cfs, ft) points, or empty at constant power. `efficiencies` is (cfs, percent).
+
+    The price and its pattern are the pump's own or, where it has none, the model's global ones.
+    """
 
     link: int
     kind: Literal["constant-power", "power-function", "custom"]
@@ -151,6 +155,8 @@ class Pump:
     efficiencies: Curve
     efficiency_percent: float
     speed_pattern: int
+    price_per_kwh: float = 0.0
+    price_pattern: int = -1
 
 
 @dataclass(frozen=True)
@@ -168,7 +174,10 @@ class Control:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Everything in a model that bears on its hydraulics. Disabled controls and rules are left out."""
+    """Everything in a model that bears on its hydraulics. Disabled controls and rules are left out.
+
+    `rule_actions` has, for each of the `rules`, the link and the setting (NaN for a status) of each of its actions.
+    """
 
     units: Units
     times: Times
@@ -182,3 +191,6 @@ class Network:
     patterns: tuple[tuple[float, ...], ...]
     controls: tuple[Control, ...]
     rules: int
+    rule_actions: tuple[tuple[tuple[int, float], ...], ...] = ()
+    demand_charge: float = 0.0
+    pattern_ids: tuple[str, ...] = ()

@@ -2,9 +2,10 @@
 
 import os
 import struct
-from ctypes import byref, c_void_p
+from ctypes import byref, c_long, c_void_p
 
 from pumpdb.hydraulics.epanet.judge import Judge
+from pumpdb.network import codes
 from pumpdb.network.bind import bind
 from pumpdb.network.toolkit import library
 from pumpdb.scenario.load import make_scenario
@@ -73,3 +74,13 @@ def reported_cost(results):
     _, _, nodes, tanks, links, pumps, *_, duration = struct.unpack_from("15i", data)
     energy = struct.unpack_from(f"{7 * pumps + 1}f", data, 884 + 36 * nodes + 52 * links + 8 * tanks)
     return sum(energy[6:-1:7]) * duration / 86400 + energy[-1]
+
+
+def solved_times(project):
+    """Run a project's day, pausing at each solution."""
+    project.call("initH", codes.RESET_FLOWS)
+    now, step = c_long(), c_long(1)
+    while step.value:
+        project.call("runH", byref(now))
+        yield now.value
+        project.call("nextH", byref(step))

@@ -99,6 +99,12 @@ def test_a_comment_longer_than_a_line_and_saved_hydraulics_do_no_harm():
             23,
         ),
         ("town 10 50", "town nan 50", "not a finite number", 4),
+        # EPANET's reader would crash on these.
+        pytest.param("town 10 50", "town " + "x" * 900, "a word of over 64", 4, id="long-word"),
+        pytest.param("town 10 50", "town" + " 10" * 400, "a line of over 1022", 4, id="long-line"),
+        ("[OPTIONS]", "[RULES]\nRULE r\nPRIORITY\n[OPTIONS]", "a priority with no value", 23),
+        ("[OPTIONS]", "[RULES]\nIF SYSTEM TIME > 1\n[OPTIONS]", "do not begin with", 22),
+        ("[OPTIONS]", "[TIMES]\nDuration 1:00:00:00\n[OPTIONS]", "more than hours", 22),
     ],
 )
 def test_a_refused_model_gets_the_reason_and_the_line(old, new, reason, line):
@@ -127,3 +133,8 @@ def test_the_environment_can_name_another_library(tmp_path):
     environment = {**os.environ, LIBRARY_VARIABLE: str(tmp_path / "absent.so")}
     result = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
     assert f"Cannot load EPANET from {tmp_path / 'absent.so'}" in result.stderr
+
+
+def test_a_negative_time_is_refused():
+    with pytest.raises(InputError, match="negative"):
+        read(SMALL + "[TIMES]\nReport Timestep -1\n")

@@ -1,0 +1,111 @@
+"""Join a scenario and one of its profiles to the model."""
+
+from dataclasses import replace
+from math import gcd
+
+import numpy as np
+
+from pumpdb.clock import DAY_SECONDS, clock_text
+from pumpdb.errors import InputError, did_you_mean
+from pumpdb.network import day, limits, skeleton, survey
+from pumpdb.network.model import LinkState, Network
+from pumpdb.network.problem import Problem
+from pumpdb.network.read import read_network
+from pumpdb.scenario.model import Profile, Scenario, Station
+
+ACCURACY = 1e-5
+_FINEST_PATTERN_STEP_SECONDS = 60
+
+
+def bind(scenario: Scenario, profile: Profile) -> Problem:
+    """One profile's day, ready to simulate. Whatever does not fit the model is an InputError."""
+    scenario = skeleton.apply(scenario)
+    model = read_network(scenario.network)
+    stations = _stations(scenario, model)
+    station_links = tuple(tuple(map(model.links.ids.index, station.pumps)) for station in stations)
+    horizon = scenario.horizon
+
+    network = _set_aside(model, {link for links in station_links for link in links})
+    network = replace(
+        network,
+        times=day.with_hydraulic_step(
+            model.times, horizon.hydraulic_step_seconds or model.times.hydraulic_step_seconds
+        ),
+        options=replace(
+            model.options,
+            accuracy=min(model.options.accuracy, ACCURACY),
+            demand_multiplier=model.options.demand_multiplier * profile.demand_scale,
+        ),
+        tanks=limits.tanks_at_start(scenario, model, profile),
+    )
+    prices = day.prices(network, scenario.tariff, horizon.seconds)
+    breaks = {*range(horizon.period_seconds, horizon.seconds + 1, horizon.period_seconds)}
+    breaks.update(prices.start_seconds[1:].tolist())
+    if profile.demand is not None:
+        _check_slices_fit(scenario, network, profile.name, profile.demand)
+        network = day.with_demand(network, profile.demand)
+        breaks.update(day.slice_changes(profile.demand, network.times, horizon.seconds))
+    bounds = limits.bounds(scenario, model)
+    return Problem(scenario, profile, network, stations, station_links, prices, bounds, tuple(sorted(breaks)))
+
+
+def demand_multipliers(problem: Problem) -> tuple[float, ...]:
+    """Total demand over total base demand in equal slices of the clock day from 00:00, the profile's scale included.
+
+    The model's own demand multiplier is left out, because it applies to any forecast too.
+    """
+    profile, network = problem.profile, problem.network
+    if profile.demand is not None:
+        return tuple(profile.demand_scale * multiplier for multiplier in profile.demand)
+    times, demands = network.times, network.demands
+    step = gcd(DAY_SECONDS, times.pattern_step_seconds, times.pattern_start_seconds, times.start_clock_seconds)
+    seconds = (np.arange(0, DAY_SECONDS, step) - times.start_clock_seconds) % DAY_SECONDS
+    # Inflows are modelled as negative demands, and could cancel the total that they are no part of.
+    drawn_cfs = np.maximum(demands.base_cfs, 0.0)
+    if not drawn_cfs.any():
+        return (profile.demand_scale,)
+    total_cfs = sum(
+        drawn_cfs[demands.pattern == pattern].sum() * day.pattern_values(network, pattern, seconds)
+        for pattern in set(demands.pattern.tolist())
+    )
+    return tuple((profile.demand_scale * total_cfs / drawn_cfs.sum()).tolist())
+
+
+def _stations(scenario: Scenario, network: Network) -> tuple[Station, ...]:
+    stations = survey.scheduled_stations(scenario, network)
+    names = [station.name for station in stations]
+    for cap in scenario.limits.max_pumps:
+        if cap.station is not None and cap.station not in names:
+            remedy = did_you_mean(cap.station, names) or f" The stations are {', '.join(names)}."
+            raise InputError(
+                f'{scenario.source}: limits.max_pumps names station "{cap.station}", which does not exist.{remedy}'
+            )
+    return stations
+
+
+def _set_aside(network: Network, scheduled: set[int]) -> Network:
+    """Take the scheduled pumps from their controls, rule actions and speed patterns, and leave them ready to run."""
+    state, setting = network.links.state.copy(), network.links.setting.copy()
+    for link in scheduled:
+        state[link], setting[link] = LinkState.OPEN, survey.running_speed(network, link)
+    actions = (tuple(action for action in rule if action[0] not in scheduled) for rule in network.rule_actions)
+    rule_actions = tuple(filter(None, actions))
+    return replace(
+        network,
+        links=replace(network.links, state=state, setting=setting),
+        pumps=tuple(replace(pump, speed_pattern=-1) if pump.link in scheduled else pump for pump in network.pumps),
+        controls=tuple(control for control in network.controls if control.link not in scheduled),
+        rules=len(rule_actions),
+        rule_actions=rule_actions,
+    )
+
+
+def _check_slices_fit(scenario: Scenario, network: Network, name: str, multipliers: tuple[float, ...]) -> None:
+    times = network.times
+    step = day.step_for_slices(multipliers, times)
+    if step < min(_FINEST_PATTERN_STEP_SECONDS, times.pattern_step_seconds):
+        raise InputError(
+            f'{scenario.source}: the {len(multipliers)} demand multipliers of profile "{name}" change at times that '
+            f"{scenario.network.name}, which starts at {clock_text(times.start_clock_seconds)}, could follow only in "
+            f"steps of {step} s. Give 24, 48 or 96 multipliers, and start the model and its patterns on a whole minute."
+        )
