@@ -10,13 +10,13 @@ from pumpdb.batch import replay
 from pumpdb.batch.options import Allowance
 from pumpdb.batch.pools import Pool, run_shards
 from pumpdb.batch.reports import BuildResult, Listener, Progress, bytes_text, count_text, duration_text, stored_result
-from pumpdb.batch.sizing import TooBigError, size_up, too_big
+from pumpdb.batch.sizing import Sizing, TooBigError, beyond_any_ceiling, size_up, too_big
 from pumpdb.errors import PumpdbError
 from pumpdb.hydraulics.choose import choose_engine
 from pumpdb.hydraulics.skeleton_error import measure_error
 from pumpdb.network.bind import bind
 from pumpdb.scenario.model import Profile, Scenario
-from pumpdb.search.results import StoppedError
+from pumpdb.search.results import Estimate, Plan, StoppedError
 from pumpdb.search.search import Search
 from pumpdb.store.bands import consolidate, guess_edges
 from pumpdb.store.describe import describe_day
@@ -113,31 +113,41 @@ class Job:
             )
         return draft
 
-    def _begin(self, search: Search) -> Draft:
-        setting, allowance = self._setting, self._setting.allowance
+    def _size_up(self, estimate: Estimate, ceiling: float | None) -> Sizing:
+        setting, engine = self._setting, (self._engine, self._engine_reason)
+        workers = setting.pool.workers()
+        return size_up(self._problem, estimate, engine, ceiling, setting.writer.root, workers, setting.allowance)
 
-        def overlong() -> bool:
-            return self._scenario.within_percent is not None and self._seconds > allowance.hours * 3600
-
+    def _plan_under_ceiling(self, search: Search, whole: Sizing) -> Plan:
+        """The ceiling, and so the size, is known only once the cheapest schedule is proven."""
+        setting, hours = self._setting, self._setting.allowance.hours
+        if refusal := beyond_any_ceiling(self._problem, whole, setting.allowance):
+            raise TooBigError(refusal)
+        self._tell("planning", message="proving the cheapest schedule, which the ceiling counts from")
         try:
-            plan = search.plan(workers=setting.local_workers, should_stop=lambda: setting.must_stop() or overlong())
+            return search.plan(setting.local_workers, lambda: setting.must_stop() or self._seconds > hours * 3600)
         except StoppedError:
-            if overlong():
-                excess = f"its cheapest schedule was not proven in {allowance.hours:g} h (--max-hours)"
-                raise TooBigError(too_big(self._problem, excess)) from None
-            raise
-        estimate = search.estimate(plan)
-        engine, root = (self._engine, self._engine_reason), setting.writer.root
-        sizing = size_up(self._problem, estimate, engine, plan.ceiling, root, setting.pool.workers(), allowance)
+            if setting.must_stop():
+                raise
+        raise TooBigError(too_big(self._problem, f"its cheapest schedule was not proven in {hours:g} h (--max-hours)"))
+
+    def _begin(self, search: Search) -> Draft:
+        setting, plan, estimate = self._setting, None, search.estimate()
+        sizing = self._size_up(estimate, None)
+        if self._scenario.within_percent is not None:
+            plan = self._plan_under_ceiling(search, sizing)
+            estimate = search.estimate(plan)
+            sizing = self._size_up(estimate, plan.ceiling)
         if not sizing.fits:
             raise TooBigError(sizing.refusal)
+        plan = plan or search.plan(setting.local_workers, setting.must_stop)
         self._expected_seconds = sizing.seconds
         if sizing.rows:
             expected = f"{count_text(sizing.rows)} schedules, {bytes_text(sizing.bytes)}"
             self._tell("planning", message=f"expecting about {expected}, {duration_text(sizing.seconds)}")
         setting.ready()
         return begin_draft(
-            root,
+            setting.writer.root,
             self._scenario,
             self._profile,
             day=self._day,
@@ -190,7 +200,12 @@ class Job:
         )
         self._tell("verifying", fraction=1.0)
         verification, rejected, standing = replay.replay(
-            self._problem, stored, sample=replay.BUILD_SAMPLE, seed=self._fingerprint, should_stop=setting.must_stop
+            self._problem,
+            stored,
+            sample=replay.BUILD_SAMPLE,
+            seed=self._fingerprint,
+            workers=setting.local_workers,
+            should_stop=setting.must_stop,
         )
         if cause := replay.distrust(verification):
             retire(draft.folder)

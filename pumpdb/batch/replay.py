@@ -20,7 +20,7 @@ MAX_DISAGREEMENT_RATE = 0.15
 
 _MOST_CHEAPEST = 100 * CHEAPEST
 _LEAST_DISAGREEMENTS = 3
-_PICKS_FOR_A_THREAD = 500
+_JUNCTIONS_WORTH_THREADS = 200
 _DAYS_WORTH_COMPILING = 2000
 _days_replayed = 0
 """By this process. No one profile's replay pays for compiling the judge, but those of a long run do."""
@@ -57,7 +57,9 @@ def replay(
             judges.own = Judge(problem, compiled=compiled)
         return judges.own.verdict(counts_of(pick))
 
-    with ThreadPoolExecutor(min(workers, 1 + sample // _PICKS_FOR_A_THREAD)) as pool:
+    # Uncompiled, a judge of a small network spends its time in Python, where threads only hinder each other.
+    side_by_side = compiled or problem.network.nodes.junctions >= _JUNCTIONS_WORTH_THREADS
+    with ThreadPoolExecutor(workers if side_by_side else 1) as pool:
 
         def judge_all(picks: Sequence[Pick]) -> None:
             new = [pick for pick in picks if pick not in verdicts]

@@ -22,6 +22,7 @@ _SUMMARY_BYTES = 8.0
 _BYTES_A_PERIOD = 0.4
 _FIXED_SECONDS = 2.0
 _FIXED_BYTES = 500_000
+_MOST_CEILING_GAIN = 1e6
 _CEILING_SECONDS = 10.0
 """How long `check` looks for the optimum that a ceiling is measured from."""
 
@@ -35,6 +36,7 @@ class Sizing:
     """A profile's build, estimated from random probes of the search tree. Intervals are of about 95%.
 
     `seconds` is by the clock, with `workers` workers. `refusal` is why `build` would refuse it, or empty if it `fits`.
+    `fits` is None when that depends on a ceiling that could not be found in a few seconds.
     """
 
     scenario: str
@@ -50,7 +52,7 @@ class Sizing:
     bytes_interval: tuple[float, float]
     free_bytes: int
     ceiling: float | None
-    fits: bool
+    fits: bool | None
     refusal: str
     notes: tuple[str, ...] = ()
 
@@ -88,25 +90,36 @@ def _probe(problem: "Problem", engine: str, root: Path, workers: int, allowance:
     from pumpdb.search.results import StoppedError
     from pumpdb.search.search import Search
 
-    name, why = choose_engine(problem, engine)
-    search, notes = Search(problem, engine=name), []
-    plan = None
-    try:
-        if problem.scenario.within_percent is not None:
+    chosen = choose_engine(problem, engine)
+    search = Search(problem, engine=chosen[0])
+    sizing, notes = size_up(problem, search.estimate(), chosen, None, root, workers, allowance), []
+    if problem.scenario.within_percent is not None:
+        if refusal := beyond_any_ceiling(problem, sizing, allowance):
+            return replace(sizing, refusal=refusal)
+        try:
             plan = search.plan(workers=workers, should_stop=_after(_CEILING_SECONDS))
-    except StoppedError:
+            sizing = size_up(problem, search.estimate(plan), chosen, plan.ceiling, root, workers, allowance)
+        except StoppedError:
+            sizing = replace(sizing, fits=sizing.fits or None, refusal="")
+            notes.append(
+                f"The cheapest schedule, which within_percent counts from, was not proven in {_CEILING_SECONDS:.0f} s. "
+                "These figures leave the ceiling out, so the build may be far smaller. `build` looks for that schedule "
+                "for up to --max-hours, and then judges the size again."
+            )
+    if not sizing.rows:
         notes.append(
-            f"The cheapest schedule, which within_percent counts from, was not proven in {_CEILING_SECONDS:.0f} s. "
-            "These figures leave the ceiling out, so the build may be far smaller. `build` looks for that schedule "
-            "for up to --max-hours, and then judges the size again."
+            "No probe reached a feasible schedule, so they are rare or there are none, and their number and size are "
+            "unknown. If there are none, a build says where the search dies."
         )
-    estimate = search.estimate(plan)
-    if not estimate.rows:
-        notes.append(
-            "No probe reached a feasible schedule: there are few, or none. A build says where the search dies."
-        )
-    sizing = size_up(problem, estimate, (name, why), plan.ceiling if plan else None, root, workers, allowance)
     return replace(sizing, notes=tuple(notes))
+
+
+def beyond_any_ceiling(problem: "Problem", whole: Sizing, allowance: Allowance) -> str:
+    """The refusal of a search that is so large without its ceiling that no bound on cost could bring it in reach."""
+    if whole.seconds <= _MOST_CEILING_GAIN * allowance.hours * 3600:
+        return ""
+    excess = f"about {duration_text(whole.seconds)} without its ceiling, over a million times the limit of"
+    return too_big(problem, f"{excess} {allowance.hours:g} h (--max-hours)")
 
 
 def _after(seconds: float) -> Callable[[], bool]:

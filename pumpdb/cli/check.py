@@ -14,6 +14,8 @@ from pumpdb.cli.common import DEFAULT_WAREHOUSE, Format, FormatOption, Warehouse
 if TYPE_CHECKING:
     from pumpdb.batch.sizing import Sizing
 
+_VERDICTS = {True: "within the limits", False: "too big: it would be refused", None: "depends on the ceiling"}
+
 
 def check(
     file: Annotated[Path, typer.Argument(metavar="FILE", readable=False, help="A scenario file.")],
@@ -62,10 +64,10 @@ def _describe(sizing: "Sizing") -> None:
 
     say(f"\n{sizing.scenario}, profile {sizing.profile}")
     say(f"  engine     {sizing.engine}: {sizing.engine_reason}")
-    say(f"  schedules  {about(count_text, sizing.rows, sizing.rows_interval)}")
+    say(f"  schedules  {about(count_text, sizing.rows, sizing.rows_interval) if sizing.rows else 'no probe found one'}")
     if sizing.ceiling is not None:
         say(f"  ceiling    only schedules costing up to {sizing.ceiling:.2f} are kept")
     say(f"  time       {about(duration_text, sizing.seconds, sizing.seconds_interval)} with {sizing.workers} worker(s)")
     free = bytes_text(sizing.free_bytes)
     say(f"  disk       {about(bytes_text, sizing.bytes, sizing.bytes_interval)}, of {free} free")
-    say(f"  build      {'within the limits' if sizing.fits else 'too big: it would be refused'}")
+    say(f"  build      {_VERDICTS[sizing.fits]}")

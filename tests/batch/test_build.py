@@ -11,7 +11,7 @@ from collections import namedtuple
 import pytest
 
 import pumpdb
-from pumpdb.batch import building
+from pumpdb.batch import building, sizing
 from pumpdb.bundled import SCENARIOS
 from pumpdb.search.search import Search
 from pumpdb.store.published import find_manifest, stored_scenario
@@ -210,11 +210,11 @@ def test_damage_to_unfinished_work_is_not_published(town, root, uninterrupted, v
 
 
 def test_check_estimates_the_build_and_writes_nothing(town, root, uninterrupted):
-    (sizing,) = json.loads(cli("check", town, "--warehouse", root, "--format", "json").stdout)
+    (estimate,) = json.loads(cli("check", town, "--warehouse", root, "--format", "json").stdout)
     rows = len(uninterrupted[0])
-    assert sizing["rows"] == pytest.approx(rows, rel=0.3)
-    assert sizing["rows_interval"][0] <= sizing["rows"] <= sizing["rows_interval"][1]
-    assert sizing["fits"]
+    assert estimate["rows"] == pytest.approx(rows, rel=0.3)
+    assert estimate["rows_interval"][0] <= estimate["rows"] <= estimate["rows_interval"][1]
+    assert estimate["fits"]
     table = cli("check", town, "--warehouse", root, "--max-rows", 10)
     assert all(word in table.stdout for word in ("schedules", "time", "disk", "would be refused"))
     assert "What would make it fit" in table.stderr
@@ -233,6 +233,19 @@ def test_a_job_too_big_is_refused_before_it_starts(town, root, monkeypatch, shar
         assert advice in result.stderr
     assert not shards_run
     assert not root.exists()
+
+
+def test_a_ceiling_brings_a_job_within_the_limit_unless_it_is_hopeless(tmp_path, root, uninterrupted, monkeypatch):
+    town = write_scenario(tmp_path, more="[store]\nwithin_percent = 5")
+    limits = {"warehouse": root, "max_rows": len(uninterrupted[0]) / 3}
+    with pytest.raises(pumpdb.InputError, match="over a million times the limit"):
+        pumpdb.build(town, warehouse=root, max_hours=1e-12)
+    assert pumpdb.check(town, **limits)[0].fits
+    assert statuses(town, **limits) == ["built"]
+    monkeypatch.setattr(sizing, "_CEILING_SECONDS", -1)
+    (unproven,) = pumpdb.check(town, **limits)
+    assert unproven.fits is None
+    assert "leave the ceiling out" in unproven.notes[0]
 
 
 def test_a_job_that_outgrows_its_estimate_stops_and_can_carry_on(town, root, uninterrupted):

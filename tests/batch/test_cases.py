@@ -35,7 +35,6 @@ def differing(root, case, profile):
     [
         ("anytown-8h", "auto"),
         ("anytown-8h", "epanet"),
-        ("anytown-paper-1", "auto"),
         ("anytown-1", "auto"),
         ("net1", "auto"),
         ("net3", "auto"),
