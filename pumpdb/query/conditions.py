@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pumpdb.clock import Window
 from pumpdb.query.filters import Filters
 from pumpdb.query.fleet import Fleet
+from pumpdb.query.floors import least_energy, least_pumps
 from pumpdb.query.reader import Reader
 from pumpdb.schedule import schedule_text
 from pumpdb.store.columns import KEY_DIGITS, MAX_STARTS, PEAK, PRESSURE_MARGIN, TANK_MARGIN, Columns
@@ -135,7 +136,8 @@ def _starts(day: Day, fleet: Fleet) -> Measure:
 
 def _energy(manifest: Manifest, periods: Sequence[int]) -> Measure:
     names = manifest.columns.energies
-    return Measure(" + ".join(f"{names[period]}::BIGINT" for period in periods) or "0", manifest.scales.energy)
+    total = " + ".join(f"{names[period]}::BIGINT" for period in periods) or "0"
+    return Measure(total, manifest.scales.energy, least_energy(periods, len(names)))
 
 
 def place(columns: Columns, station: int, period: int) -> tuple[str, int]:
@@ -168,7 +170,9 @@ def _most_running(day: Day, stations: Sequence[int], periods: Sequence[int]) -> 
         # Adding 7 - most to a digit sets its top bit just when it exceeds most, so one sum tests twelve periods.
         return all_of([f"(({word} + {reader.bind((7 - most) * at)}) & {8 * at}) = 0" for word, at in ones.items()])
 
-    return Measure(sql, within=within)
+    # Floors count the pumps of all stations together.
+    floor = least_pumps(periods if len(stations) == len(day.stations) else (), day.periods)
+    return Measure(sql, 1, floor, within)
 
 
 def _departure(columns: Columns, fleet: Fleet) -> Measure:

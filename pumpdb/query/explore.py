@@ -15,9 +15,9 @@ from pumpdb.query.question import Question
 from pumpdb.query.reader import Reader
 from pumpdb.query.table import Table
 from pumpdb.query.tradeoff import COUNTED, require_summary
+from pumpdb.reasons import meaning
 from pumpdb.store.columns import COST, NO_LIMIT, PEAK
 from pumpdb.store.manifest import Manifest
-from pumpdb.store.outcome import meaning
 
 
 def _table(columns: str, rows: Iterable[Sequence[Any]], *cut_short: Manifest) -> Table:

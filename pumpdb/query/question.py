@@ -18,8 +18,13 @@ from pumpdb.schedule import COST_DECIMALS, rises
 from pumpdb.store.columns import NO_LIMIT, PEAK, PRESSURE_MARGIN, TANK_MARGIN
 from pumpdb.store.manifest import Manifest, Part
 
+_PARTS_AT_ONCE = 16
 _LISTED_ROWS = 256
 """Up to so many row numbers are spelt out, which lets DuckDB skip row groups. More are joined."""
+
+_REMEMBERED = 256
+_best_costs: dict[object, int | None] = {}
+"""Someone trying filters would otherwise wait for the same unfiltered best each time. A build never changes."""
 
 
 class Question:
@@ -46,7 +51,13 @@ class Question:
             return min((hit.cost for hit in hits), default=None)
         if not others and not self.repriced:
             return min((part.costs[0] for part in first.manifest.parts), default=None)
-        return next((hit.cost for hit in self.selection.where(lambda side: ()).cheapest(1)), None)
+        key = tuple(manifest.folder for manifest in self.manifests), self.pricing, self.rank
+        if (cost := _best_costs.get(key)) is None:
+            cost = next((hit.cost for hit in self.selection.where(lambda side: ()).cheapest(1)), None)
+            if len(_best_costs) >= _REMEMBERED:
+                _best_costs.clear()
+            _best_costs[key] = cost
+        return cost
 
     def answer(
         self,
@@ -87,14 +98,16 @@ class Question:
         for part, row in (hit.places[side] for hit in hits):
             wanted.setdefault(part.name, (part, []))[1].append(row)
         columns = ", ".join([PEAK, TANK_MARGIN, PRESSURE_MARGIN, *manifest.columns.energies])
-        found: dict[tuple[str, int], tuple[int, ...]] = {}
+        selects = []
         for name, (part, rows) in wanted.items():
-            among = (
-                ", ".join(map(str, rows)) if len(rows) <= _LISTED_ROWS else f"SELECT unnest({self.reader.bind(rows)})"
+            listed = len(rows) <= _LISTED_ROWS
+            among = ", ".join(map(str, rows)) if listed else f"SELECT unnest({self.reader.bind(rows)})"
+            selects.append(
+                f"SELECT {self.reader.bind(name)}, file_row_number, {columns} "
+                f"FROM {self.reader.parts(manifest, [part])} WHERE file_row_number IN ({among})"
             )
-            source = self.reader.parts(manifest, [part])
-            sql = f"SELECT file_row_number, {columns} FROM {source} WHERE file_row_number IN ({among})"
-            found |= {(name, row[0]): row[1:] for row in self.reader.rows(sql)}
+        batches = (selects[first : first + _PARTS_AT_ONCE] for first in range(0, len(selects), _PARTS_AT_ONCE))
+        found = {row[:2]: row[2:] for batch in batches for row in self.reader.rows(" UNION ALL ".join(batch))}
         return [found[hit.places[side][0].name, hit.places[side][1]] for hit in hits]
 
     def _ranked(self, hit: Hit, rows: Sequence[tuple[int, ...]], best_cost: int) -> Ranked:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Literal, NamedTuple
 
 from pumpdb.query.conditions import Condition, Measure, all_of
@@ -17,6 +18,7 @@ Stage = list[list[Part]]
 _FIRST_ROWS = 30_000
 """About as many rows as DuckDB reads in the time that it takes to plan a query."""
 _GROWTH = 5
+_SEED_SHARE = 3
 _ROW_BITS = 32
 
 
@@ -56,26 +58,32 @@ class Selection:
         ]
         return stage if all(stage) else None
 
-    def relation(self, stage: Stage, measures: Sequence[Measure] = ()) -> str:
+    def relation(self, stage: Stage, measures: Sequence[Measure] = (), seeds: Stage | None = None) -> str:
         """The matches in some parts, with their keys and `cost`, and `cost_N` and `place_N` of each profile.
 
-        Given each profile's measure of something, `value` is the worst of them. DuckDB reads only the columns used.
+        Given each profile's measure of something, `value` is the worst of them. Given `seeds`, it has only schedules
+        that lie in one of those parts. DuckDB reads only the columns used.
         """
-        keys = self._keys
-        tables = []
+        keys, tables, seeded = self._keys, [], ""
+        if seeds:
+            sown = (self._matches(side, parts) for side, parts in zip(self.sides, seeds, strict=True) if parts)
+            seeded = f"WITH seeds AS MATERIALIZED ({' UNION ALL '.join(f'SELECT {keys} FROM {one}' for one in sown)}) "
         for n, (side, parts) in enumerate(zip(self.sides, stage, strict=True)):
             value = f", {measures[n].sql} AS value_{n}" if measures else ""
             tables.append(
                 f"(SELECT {keys}, {side.cost.sql(self.reader)} AS cost_{n}{value}, "
                 f"(file_index::BIGINT << {_ROW_BITS}) + file_row_number AS place_{n} "
-                f"FROM {self.reader.parts(side.manifest, parts)} "
-                f"WHERE {all_of([condition.sql(self.reader) for condition in side.conditions])})"
+                f"FROM {self._matches(side, parts, f' SEMI JOIN seeds USING ({keys})' if seeds else '')})"
             )
         cost, value = self._worst("cost"), f", {self._worst('value')} AS value" if measures else ""
         if self.rank == "mean" and len(tables) > 1:
             cost = nearest_integer(f"({self._each('cost', ' + ')}) / {len(tables)}")
         joins = "".join(f" JOIN {table} USING ({keys})" for table in tables[1:])
-        return f"(SELECT *, {cost} AS cost{value} FROM {tables[0]}{joins})"
+        return f"({seeded}SELECT *, {cost} AS cost{value} FROM {tables[0]}{joins})"
+
+    def _matches(self, side: Side, parts: Sequence[Part], join: str = "") -> str:
+        tests = all_of([condition.sql(self.reader) for condition in side.conditions])
+        return f"{self.reader.parts(side.manifest, parts)}{join} WHERE {tests}"
 
     @property
     def _keys(self) -> str:
@@ -109,6 +117,8 @@ class Selection:
 
     def cheapest(self, top: int) -> list[Hit]:
         """The first matches. It stops once no unread part can hold a schedule as cheap as the last of them."""
+        if len(self.sides) > 1 and self.rank == "mean":
+            return self._cheapest_on_average(top)
         found: list[Hit] = []
 
         def enough() -> float:
@@ -122,8 +132,39 @@ class Selection:
             found = hits if len(self.sides) > 1 else sorted([*found, *hits], key=lambda hit: hit[:2])[:top]
         return found
 
+    def _cheapest_on_average(self, top: int) -> list[Hit]:
+        """Rank by mean cost with Fagin's threshold algorithm, under a ceiling from the quicker ranking by worst cost.
+
+        A mean rules out few parts, since a dear day can hide behind cheap ones. But a schedule under the ceiling must
+        lie among the cheapest parts of at least one profile, so only those need be joined to the rest.
+        """
+        stage = self.everything()
+        if stage is None:
+            return []
+        least = [min(map(side.cost.floor, parts)) for side, parts in zip(self.sides, stage, strict=True)]
+        if -math.inf in least:
+            return self.hits(stage, self.relation(stage), top)
+        found = [hit._replace(cost=round(fmean(hit.costs))) for hit in replace(self, rank="worst").cheapest(top)]
+        if len(found) < top:
+            return sorted(found, key=lambda hit: hit[:2])
+        ceiling = max(hit.cost for hit in found)
+        spare = (ceiling + 1) * len(least) - sum(least)
+        stage = [
+            sorted((part for part in parts if side.cost.floor(part) <= floor + spare), key=side.cost.floor)
+            for side, parts, floor in zip(self.sides, stage, least, strict=True)
+        ]
+        seeds: Stage = [[] for _ in self.sides]
+        while all(len(sown) < len(parts) for sown, parts in zip(seeds, stage, strict=True)):
+            following = [parts[len(sown)] for sown, parts in zip(seeds, stage, strict=True)]
+            if fmean(side.cost.floor(part) for side, part in zip(self.sides, following, strict=True)) - 1 > ceiling:
+                break
+            sown, part = min(zip(seeds, following, strict=True), key=lambda pair: _rows([*pair[0], pair[1]]))
+            sown.append(part)
+        few = sum(map(_rows, seeds)) * _SEED_SHARE < sum(map(_rows, stage))
+        return self.hits(stage, self.relation(stage, seeds=seeds if few else None), top)
+
     def stages(self, ceiling: Callable[[], float]) -> Iterator[Stage]:
-        """Ever larger sets of parts, until none is left that could hold a cost of `ceiling()` or less.
+        """Ever larger sets of parts, until none is left that could hold a worst cost of `ceiling()` or less.
 
         For one profile each holds only new parts. For several it holds the earlier ones too, since a schedule may lie
         in a cheap part of one profile and a dear part of another.
@@ -148,16 +189,19 @@ class Selection:
             yield stage
 
     def _by_floor(self) -> list[tuple[float, int, Part]]:
-        """Every profile's parts, by the least that a schedule in each can cost in the ranking."""
+        """Every profile's parts, by the least that a schedule in each can cost in its dearest profile."""
         stage = self.everything()
         if stage is None:
             return []
         floors = [[side.cost.floor(part) for part in parts] for side, parts in zip(self.sides, stage, strict=True)]
-        least = [min(row) for row in floors]
-        queue = []
-        for side, parts in enumerate(stage):
-            others = least[:side] + least[side + 1 :]
-            for part, floor in zip(parts, floors[side], strict=True):
-                mean = (floor + sum(others)) / len(least) - 1
-                queue.append((mean if others and self.rank == "mean" else max([floor, *others]), side, part))
+        least = max(map(min, floors))
+        queue = [
+            (max(floor, least), side, part)
+            for side, parts in enumerate(stage)
+            for part, floor in zip(parts, floors[side], strict=True)
+        ]
         return sorted(queue, key=lambda entry: entry[0])
+
+
+def _rows(parts: Sequence[Part]) -> int:
+    return sum(part.rows for part in parts)

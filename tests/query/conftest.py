@@ -6,6 +6,7 @@ import pytest
 from pumpdb.query import Warehouse, selection
 from pumpdb.scenario.model import Limits
 from pumpdb.search.results import Found
+from pumpdb.store import parts
 from tests.query.plain import rows_of
 from tests.store.synthetic import make_day, publish_found, random_found, split
 
@@ -53,7 +54,10 @@ def made(tmp_path_factory):
     for scenario, day in DAYS.items():
         for number, profile in enumerate(PROFILES):
             found = profile_of(day, number)
-            publish(root, found, day, scenario, profile, settle=(scenario, profile) == ("wide", "high"))
+            with pytest.MonkeyPatch.context() as patch:
+                # As in a large build, some parts have floors and the smallest have none.
+                patch.setattr(parts, "FLOORS_ROWS", 10)
+                publish(root, found, day, scenario, profile, settle=(scenario, profile) == ("wide", "high"))
             rows[scenario, profile] = rows_of(found)
     return Made(Warehouse(root), rows)
 

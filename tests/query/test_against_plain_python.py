@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pumpdb.query import Filters
+from pumpdb.query import Filters, selection
 from tests.query import plain
 from tests.query.conftest import DAYS, PROFILES
 
@@ -72,6 +72,16 @@ def test_a_lookup_equals_a_pass_over_all_rows(made, data, top):
             "".join(str(on.count("1")) for on in zip(*map(one.pumps.get, station.pumps), strict=True))
             for station in day.stations
         )
+
+
+@pytest.mark.parametrize("scenario", DAYS)
+@pytest.mark.parametrize("top", [1, 2, 5])
+def test_a_ranking_by_mean_cost_from_the_cheapest_parts_misses_nothing(made, monkeypatch, scenario, top):
+    monkeypatch.setattr(selection, "_SEED_SHARE", 0)
+    for filters in (Filters(), Filters(min_tank_margin=0.15)):
+        answer = made.warehouse.best(scenario, PROFILES, filters=filters, rank="mean", top=top)
+        expected = ranking(made, scenario, PROFILES, filters=filters, rank="mean")
+        assert [(one.cost, one.schedule) for one in answer] == expected[:top]
 
 
 def dropping(filters, name, window=None):

@@ -187,6 +187,14 @@ def test_a_lookup_reads_only_the_bands_that_prove_it(made, monkeypatch):
     assert sum(part.rows for part in read) < len(made.rows["two", "low"])
 
 
+@pytest.mark.parametrize("filters", [Filters(max_pumps={"00:00-24:00": 0}), Filters(max_kwh={"06:00-04:30": 1})])
+def test_a_window_that_no_row_meets_rules_out_large_parts_unread(made, monkeypatch, filters):
+    read = []
+    monkeypatch.setattr(reader, "require_intact", lambda manifest, parts: read.extend(parts))
+    assert made.warehouse.best("two", "low", filters=filters).relaxations
+    assert sum(part.rows for part in read) < len(made.rows["two", "low"]) / 2
+
+
 def test_users_values_reach_duckdb_only_as_parameters(made, monkeypatch):
     texts, run = [], reader.Reader.rows
     monkeypatch.setattr(reader.Reader, "rows", lambda self, sql: texts.append(sql) or run(self, sql))
