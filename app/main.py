@@ -18,6 +18,12 @@ page = st.navigation(
     ],
     position="top",
 )
+# Streamlit's wide margins would fold the figures onto a second line of a 1366-pixel screen.
+st.html(
+    "<style>.stMainBlockContainer {padding-inline: 2.5rem} "
+    ".st-key-query textarea, .st-key-tariff textarea, .st-key-forecast textarea "
+    "{font-family: 'Source Code Pro', monospace; font-size: 0.85rem}</style>"
+)
 try:
     source.watch()
     page.run()

@@ -7,9 +7,10 @@ from typing import Any
 import streamlit as st
 
 from pumpdb.clock import Window
+from pumpdb.errors import PumpdbError
 from pumpdb.query import Answer, Build
 from pumpdb.schedule import parse_schedule
-from pumpdb_app import series, words
+from pumpdb_app import series, summary, words
 from pumpdb_app.choices import Choices
 from pumpdb_app.desk import Desk, change, change_filters, current, keep
 from pumpdb_app.widgets import control
@@ -38,7 +39,7 @@ def scenario_and_profiles(desk: Desk) -> None:
     )
 
 
-def profile_shown(desk: Desk, label: str) -> None:
+def profile_shown(desk: Desk, label: str, **look: Any) -> None:
     """Where a thing is about one profile and several are chosen."""
     if len(desk.profiles) > 1:
         control(
@@ -48,7 +49,9 @@ def profile_shown(desk: Desk, label: str) -> None:
             desk.build.profile,
             lambda name: keep(replace(current(), show=name)),
             options=desk.profiles,
-            width=260,
+            format_func="Profile {}".format,
+            width=220,
+            **look,
         )
 
 
@@ -84,7 +87,16 @@ def _setter(name: str) -> Callable[[Any], None]:
 
 def _count(name: str, value: float | None, most: int, apply: Callable[[Any], None]) -> None:
     options = sorted({*range(most + 1), *(() if value is None else (value,))})
-    control(st.selectbox, LABELS[name], name, value, apply, options=options, index=None, placeholder="Any")
+    control(
+        st.selectbox,
+        LABELS[name],
+        name,
+        value,
+        apply,
+        options=options,
+        index=None,
+        placeholder=f"Up to {most}" if "starts" in name else "Any",
+    )
 
 
 def _amount(name: str, label: str, value: float | None, apply: Callable[[Any], None], step: float, **more: Any) -> None:
@@ -185,6 +197,10 @@ def asked(desk: Desk) -> Answer:
     answer = None
     try:
         answer = desk.answer()
+    except PumpdbError:
+        summary.heading("This cannot be answered", desk)
+        summary.in_force(desk)
+        raise
     finally:
         sidebar(desk, answer)
     return answer

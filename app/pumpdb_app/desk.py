@@ -5,7 +5,6 @@ from typing import Any
 
 import streamlit as st
 
-from pumpdb.errors import PumpdbError
 from pumpdb.query import Answer, Build, Nearest, Ranked
 from pumpdb_app import source, words
 from pumpdb_app.choices import Choices, chosen_names, with_link
@@ -78,15 +77,18 @@ def follow_address() -> dict[str, list[str]]:
 
 def open_desk() -> Desk:
     """Read the choices. If the warehouse is empty or the link cannot be used, say so and end the page."""
-    built = source.profiles_by_scenario()
-    if not built:
+    built, unreadable = source.contents()
+    if unreadable:
+        st.warning(words.message(f"{words.counted(len(unreadable), 'build')} cannot be read. {unreadable[0]}"))
+    elif not built:
         source.show_empty()
+    if not built:
         st.stop()
     link, stored = follow_address(), source.warehouse()
     choices, faults = chosen_names(link, built)
     first = next(iter(choices.profile or built[choices.scenario]))
     if choices.scenario == link.get("scenario", [choices.scenario])[-1]:
-        choices, more = with_link(choices, link, _describe(choices, first, built))
+        choices, more = with_link(choices, link, source.remembered(stored.describe, choices.scenario, first))
         faults += more
     st.session_state["choices"] = choices
     if faults:
@@ -105,15 +107,5 @@ def open_desk() -> Desk:
         keep(choices)
         follow_address()
     shown = choices.show if choices.show in profiles else profiles[0]
-    build = _describe(choices, shown, built)
+    build = source.remembered(stored.describe, choices.scenario, shown)
     return Desk(choices=choices, built=built, profiles=profiles, build=build, nearest=nearest)
-
-
-def _describe(choices: Choices, profile: str | None, built: dict[str, list[str]]) -> Build:
-    """A damaged profile leaves no controls to choose another by, so this offers the way out."""
-    try:
-        return source.remembered(source.warehouse().describe, choices.scenario, profile)
-    except PumpdbError as error:
-        st.error(words.message(error))
-        st.button("Start again", on_click=keep, args=(Choices(scenario=next(iter(built))),))
-        st.stop()

@@ -70,5 +70,6 @@ def _difference(build: Build, one: Ranked, other: Ranked, first: int, second: in
     return (
         f"No. {second} against no. {first}: {words.money(other.cost - one.cost, build.currency, signed=True)}, "
         f"{other.energy_kwh - one.energy_kwh:+z,.0f} kWh, {other.peak_kw - one.peak_kw:+z,.1f} kW at peak, "
-        f"{other.total_starts - one.total_starts:+} starts. The number of pumps on differs in {when}."
+        f"{words.counted(other.total_starts, 'start')} against {one.total_starts}. "
+        f"The number of pumps on differs in {when}."
     )

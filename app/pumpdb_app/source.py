@@ -35,14 +35,16 @@ def _remembered(key: str, _ask: Callable[[], Any]) -> Any:
     return _ask()
 
 
-def profiles_by_scenario() -> dict[str, list[str]]:
-    """What can be asked about. A damaged profile is listed, so that choosing it tells what is wrong."""
-    found: dict[str, list[str]] = {}
-    listed = remembered(pumpdb.list_builds, warehouse=warehouse().path)
-    for row in sorted(listed, key=lambda row: row.status == "damaged"):
-        if row.status != "unfinished":
-            found.setdefault(row.scenario, []).append(row.profile)
-    return found
+def contents() -> tuple[dict[str, list[str]], list[str]]:
+    """Each scenario's profiles, and a message for each build that is too damaged to be asked about."""
+    built: dict[str, list[str]] = {}
+    unreadable = []
+    for row in remembered(pumpdb.list_builds, warehouse=warehouse().path):
+        if row.status == "damaged" and row.rows is None:
+            unreadable.append(row.message)
+        elif row.status != "unfinished":
+            built.setdefault(row.scenario, []).append(row.profile)
+    return built, unreadable
 
 
 def watch() -> None:
@@ -51,8 +53,7 @@ def watch() -> None:
     if st.session_state.get("version", version) != version:
         st.toast("The warehouse has changed. This page now shows its latest builds.", duration="long")
     st.session_state["version"] = version
-    with st.bottom:
-        _poll()
+    _poll()
 
 
 @st.fragment(run_every=WATCH_SECONDS)

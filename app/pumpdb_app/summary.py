@@ -15,7 +15,7 @@ def heading(title: str, desk: Desk, only: Sequence[str] = ()) -> None:
     build, names = desk.build, only or desk.profiles
     profiles = f"profile{'s' * (len(names) > 1)} {', '.join(names)}"
     with st.container(horizontal=True, vertical_alignment="bottom", gap="small"):
-        st.header(title, anchor=False, width="content")
+        st.header(words.plain(title), anchor=False, width="content")
         context = f"{build.scenario} · {profiles} · built {build.built_at.astimezone():%d %b %Y, %H:%M}"
         st.caption(words.plain(context), width="content")
 

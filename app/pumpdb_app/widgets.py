@@ -1,6 +1,7 @@
 """A widget that mirrors one of the choices, and a table with units in its headings."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -15,9 +16,11 @@ def control(
     """Draw a widget with the value `shown`, and `apply` a new one. If that is refused, say why beneath it."""
     fault = st.session_state.pop(f"{key}_fault", None)
     # Refused text stays to be corrected. Any other widget goes back to the value in force.
-    if not (fault and widget is st.text_area):
+    # Setting a value that it already has would wipe what the operator has begun to type since.
+    if not (fault and widget is st.text_area) and (key not in st.session_state or st.session_state[key] != shown):
         st.session_state[key] = shown
-    widget(label, key=key, on_change=attempt, args=(key, lambda: apply(st.session_state[key])), **options)
+    changed = partial(attempt, key, lambda: apply(st.session_state[key]))
+    widget(label, key=key, on_change=changed, persist_state="session", **options)
     if fault:
         st.error(f"Not applied. {words.message(fault)}")
 

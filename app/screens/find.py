@@ -57,10 +57,10 @@ def show() -> None:
         summary.figures(desk, answer, ranked)
         summary.notes(desk, answer)
     timeline(desk.build, answer.prices, {"": ranked.pumps}, desk.choices.filters)
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with st.container(horizontal=True, vertical_alignment="center"):
         download(desk, ranked, "csv", "Switching list (.csv)")
         download(desk, ranked, "inp", "EPANET model (.inp)")
-        controls.profile_shown(desk, "The model's profile")
+        controls.profile_shown(desk, "The model's profile", label_visibility="collapsed")
         st.page_link(
             "screens/check.py",
             label="Check levels and pressures",

@@ -1,5 +1,7 @@
 """Charts of a whole build, from the tables that DuckDB has already aggregated."""
 
+import textwrap
+
 from pumpdb.query import Build, Table
 from pumpdb_app import words
 from pumpdb_app.charts import (
@@ -23,6 +25,7 @@ from pumpdb_app.charts import (
 
 _HEIGHT = 235
 _FREE = {"zero": False}
+_KEPT = "datum.label && datum.label + ' kept'"
 
 
 def distribution(table: Table, build: Build) -> None:
@@ -37,10 +40,10 @@ def distribution(table: Table, build: Build) -> None:
     bars = layer(
         rows,
         "bar",
-        {"color": LINE},
+        {"color": LINE, "binSpacing": 0.5},
         x=amount("cost_from", f"Cost ({build.currency})", bin="binned", scale=_FREE, axis={"tickCount": 4}),
         x2={"field": "cost_to"},
-        y=amount("schedules", "Schedules", axis={"format": "~s", "tickMinStep": 1}),
+        y=amount("schedules", "Schedules", axis={"format": ",d", "tickMinStep": 1, "tickCount": 4}),
         tooltip=tips("Cost", "Schedules"),
     )
     draw([bars], height=_HEIGHT, alt="How many schedules there are at each cost")
@@ -63,7 +66,7 @@ def cost_against(table: Table, build: Build, title: str) -> None:
     axis = {"values": [row["value"] for row in rows], "format": "d"} if whole else {"tickCount": 4}
     place = {
         "x": amount("value", title, scale={**_FREE, "padding": 30 if whole else 8, "nice": False}, axis=axis),
-        "y": amount("min_cost", f"Cost ({build.currency})", scale=_FREE),
+        "y": amount("min_cost", f"Cost ({build.currency})", scale={**_FREE, "padding": 10}),
         "tooltip": tips("At", "Cheapest", "Dearest", "Schedules"),
     }
     ranges = {"color": GREY, "opacity": 0.45, "strokeWidth": 14 if whole else 4}
@@ -142,7 +145,7 @@ def funnel(table: Table, build: Build) -> None:
             "share": row["schedules"] / tried[row["period"]],
             "kept": row["reason"] == "ok",
             "From": row["clock"],
-            "Reason": row["meaning"][0].upper() + row["meaning"][1:],
+            "Reason": "\n".join(textwrap.wrap(row["meaning"][0].upper() + row["meaning"][1:], 44)),
             "Schedules": f"{row['schedules']:,} of {tried[row['period']]:,} tried",
         }
         for row in table
@@ -163,7 +166,11 @@ def funnel(table: Table, build: Build) -> None:
     if not (dropped := [row for row in rows if not row["kept"]]):
         return
     reasons = dict.fromkeys(row["Reason"] for row in dropped)
-    y = category("Reason", reasons, axis={"labelLimit": 265, **room}, scale={"paddingInner": 0.08})
+    lines = {
+        "labelExpr": "split(datum.value, '\\n')",
+        "labelOffset": {"expr": "indexof(datum.value, '\\n') < 0 ? 0 : -7"},
+    }
+    y = category("Reason", reasons, axis={"labelLimit": 265, **room, **lines}, scale={"paddingInner": 0.08})
     shade = amount("share", scale={"domain": [0, 1], "range": [0.08, 0.85], "type": "sqrt"}, legend=None)
     span = {"x": clock("start", build), "x2": {"field": "end"}}
     layers = [layer(dropped, "rect", {"color": ORANGE}, **span, y=y, opacity=shade, tooltip=tooltip)]
@@ -172,6 +179,3 @@ def funnel(table: Table, build: Build) -> None:
         text = {"text": {"field": "label"}, "tooltip": tooltip}
         layers.append(layer(shares, "text", {"color": INK, "fontSize": 11}, x=clock("middle", build), y=y, **text))
     draw(layers, height=36 + 32 * len(reasons), alt="The share of partial schedules dropped, by period and reason")
-
-
-_KEPT = "datum.label && datum.label + ' kept'"

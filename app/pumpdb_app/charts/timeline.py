@@ -10,10 +10,8 @@ from pumpdb_app.charts import BLUE, GREY, INK, ORANGE, PURPLE, Spec, amount, cat
 
 _PRICE_ROW = "Price per kWh"
 _SPAN = "(scale('x', datum.end) - scale('x', datum.start))"
+_MIDDLE = [{"calculate": "(datum.start + datum.end) / 2", "as": "middle"}]
 # A label that would overflow its bar gives way to a shorter one, and that to none. The tooltip has it all.
-_FITTED = [
-    {"calculate": "(datum.start + datum.end) / 2", "as": "middle"},
-]
 _LABEL = f"{_SPAN} > 6.3 * length(datum.long) ? datum.long : {_SPAN} > 6.3 * length(datum.short) ? datum.short : ''"
 
 
@@ -42,7 +40,7 @@ def timeline(
         look = {"text": {"expr": _LABEL}, "fontSize": 12}
         tooltip = tips(*(field for field in ("Pump", "Runs", "Price", "Hours") if values and field in values[0]))
         text = layer(values, "text", look, x=clock("middle", build), y=y, color=colour, tooltip=tooltip)
-        return text | {"transform": _FITTED}
+        return text | {"transform": _MIDDLE}
 
     layers = [
         layer(bands, "rect", {"color": ORANGE}, **span, opacity=shade, tooltip=tips("Hours", "Price")),
@@ -53,7 +51,7 @@ def timeline(
     if done := words.periods_run(filters.so_far):
         past = [{"start": hours(build, 0), "end": hours(build, done)}]
         now = clock("end", build)
-        flag = {"text": f"run until {words.clock_after(build, done)}", "y": -8, "color": INK, "fontWeight": "bold"}
+        flag = {"text": f"already run to {words.clock_after(build, done)}", "y": -8, "color": INK, "fontWeight": "bold"}
         layers += [
             layer(past, "rect", {"color": GREY, "opacity": 0.3}, **span),
             layer(past, "rule", {"color": INK, "strokeWidth": 2, "strokeDash": [4, 3]}, x=now),
