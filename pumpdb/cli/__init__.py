@@ -1,6 +1,9 @@
 """The `pumpdb` command. Each command is a thin call to the Python API, and imports what it needs when it runs."""
 
+import atexit
+import copy
 import errno
+import gc
 import io
 import os
 import sys
@@ -16,6 +19,7 @@ from pumpdb.errors import PumpdbError
 
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _Commands(TyperGroup):
@@ -112,4 +116,10 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # A console that lacks a character of some pump's id shows an escape rather than failing.
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="pumpdb", windows_expand_args=sys.argv[1:2] != ["sql"])
+    # Start-up is most of a lookup's time. Typer would prepare every command's options, and the collector would go
+    # through the modules again and again as they load and once more at exit.
+    asked = copy.copy(app)
+    asked.registered_commands = [one for one in app.registered_commands if [one.name] == sys.argv[1:2]]
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    (asked if asked.registered_commands else app)(prog_name="pumpdb", windows_expand_args=sys.argv[1:2] != ["sql"])
