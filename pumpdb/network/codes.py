@@ -28,6 +28,9 @@ UNBALANCED, DEFAULT_PATTERN, EMITTER_BACKFLOW, PRESSURE_UNITS = 14, 23, 24, 25
 # Counts
 NODES, FIXED_HEADS, LINKS, PATTERNS, CONTROLS, RULES = 0, 1, 2, 3, 5, 6
 
+# Statistics
+ITERATIONS = 0
+
 RESET_FLOWS = 10
 """For EN_initH: forget the last run's flows, and save no results."""
 

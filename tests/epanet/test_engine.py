@@ -7,10 +7,10 @@ from pumpdb.hydraulics.epanet.engine import EpanetEngine
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
 from pumpdb.reasons import Reason
-from pumpdb.scenario.load import make_scenario
+from pumpdb.scenario.load import load_scenario, make_scenario
 from tests.epanet.plain import CHATTERING, SMALL, counts, small
 from tests.networks import EPANET_FEATURES, NATIVE_FEATURES, generated_problem, random_schedules, some_features
-from tests.shared import NETWORKS, needs_shared
+from tests.shared import CASES, NETWORKS, needs_shared
 
 FEATURES = NATIVE_FEATURES + EPANET_FEATURES
 HYDRAULICS_ONLY = {"max_starts": 24, "max_pumps": [], "end_level": "free"}
@@ -133,3 +133,10 @@ def test_real_models_with_rules_valves_and_closed_tanks(model, days):
     scenario = make_scenario(NETWORKS / f"{model}.inp", horizon={"hours": 8}, limits=limits, tariff={"prices": [1]})
     problem = bind(scenario, scenario.profile())
     assert any(verdict.feasible for verdict in assert_agrees(problem, random_schedules(problem, days)))
+
+
+@needs_shared
+def test_days_on_which_the_solver_wanders_end_as_the_judges_do():
+    scenario = load_scenario(CASES / "van-zyl.toml")
+    days = ["11111102/11101101", "10110222/01100111", "11111101/11101101", "11112011/11101011", "10122102/01111101"]
+    assert_agrees(bind(scenario, scenario.profile()), list(map(counts, days)))

@@ -37,6 +37,9 @@ REPLAY, MARK_SECONDS, MARK_CHECKSUM, MARK = range(4)
 _SAME_LEVEL_ROUNDINGS = 100
 """A step taken again must end within 0.03 mm of where it ended before."""
 
+_SURE_TRIALS = 15
+"""A solution that takes more has wandered among link states, and where it settles can hang on the first guess."""
+
 _AT_SHUTOFF_ROUNDINGS = 1000
 """Twice the head tolerance within which EPANET leaves a pump at its shutoff head as it finds it."""
 
@@ -127,7 +130,8 @@ def run_resumed(rig: Rig, counts: Ints, period: int) -> bool:
     if run["held_full"] and rig.tanks.may_fill:
         return False
     at_shutoff = run["nearest_shutoff"] <= _AT_SHUTOFF_ROUNDINGS * rig.scales.rounding
-    return not (run["unbalanced"] != 0 or run["reason"] == PUMP_HEAD or at_shutoff)
+    wandered = run["unbalanced"] != 0 or run["most_trials"] > _SURE_TRIALS
+    return not (wandered or at_shutoff or run["reason"] == PUMP_HEAD)
 
 
 def replay(rig: Rig, counts: Ints, period: int) -> bool:

@@ -41,6 +41,7 @@ RUN = np.dtype(
         ("cut_share", np.float64),
         ("held_full", np.int64),
         ("unbalanced", np.int64),
+        ("most_trials", np.float64),
         ("energy_kwh", np.float64),
         ("cost", np.float64),
         ("peak_kw", np.float64),
@@ -66,6 +67,7 @@ class Calls(NamedTuple):
     set_node: Any
     set_link: Any
     set_time: Any
+    statistic: Any
 
 
 class Clock(NamedTuple):
@@ -216,6 +218,7 @@ def calls() -> Calls:
         set_node=function("setnodevalue", c_int, c_int, c_double),
         set_link=function("setlinkvalue", c_int, c_int, c_double),
         set_time=function("settimeparam", c_int, c_long),
+        statistic=function("getstatistic", c_int, c_ssize_t),
     )
 
 

@@ -74,6 +74,7 @@ def clear(run: Any) -> None:
     run["excess"] = 0.0
     run["held_full"] = 0
     run["unbalanced"] = 0
+    run["most_trials"] = 0.0
     run["energy_kwh"] = 0.0
     run["cost"] = 0.0
     run["peak_kw"] = 0.0
@@ -105,6 +106,8 @@ def solve(rig: Rig, counts: Ints, period: int) -> bool:
     run = rig.work.run[0]
     warning = rig.calls.run(rig.at.project, rig.at.seconds)
     run["solutions"] += 1
+    rig.calls.statistic(rig.at.project, codes.ITERATIONS, rig.at.value)
+    run["most_trials"] = max(run["most_trials"], rig.work.value[0])
     failed = warning >= codes.FIRST_ERROR
     if not failed:
         judge_tanks(rig, period)
