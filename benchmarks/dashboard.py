@@ -31,7 +31,8 @@ _STOPWATCH = """([cost, runs]) => {
         setTimeout(() => reject(new Error("the answer never appeared: " + cost)), 60000);
         const look = () => {
             const figure = document.querySelector("[data-testid=stMetricValue]")?.textContent;
-            const bars = document.querySelector("[data-testid=stVegaLiteChart]")?.querySelectorAll(".mark-text text");
+            const timeline = document.querySelector("[data-testid=stVegaLiteChart]");
+            const bars = timeline?.querySelectorAll(".role-mark.mark-text text");
             const labels = [...(bars ?? [])].map(label => label.textContent.replaceAll(":00", ""));
             if (began && figure === cost && runs.every((run, index) => labels[index] === run))
                 requestAnimationFrame(() => resolve((performance.now() - began) / 1000));

@@ -32,9 +32,11 @@ def scenario_and_profiles(desk: Desk) -> None:
         st.multiselect,
         "Demand profiles",
         "profile",
-        list(desk.profiles),
+        list(desk.choices.profile),
         lambda names: change(profile=tuple(names), forecast=None),
         options=desk.built[desk.choices.scenario],
+        # Left empty, it takes one click to swap the default for another profile, not one to add and one to remove.
+        placeholder=f"{desk.profiles[0]} ({'nearest to your forecast' if desk.nearest else 'the default'})",
         help="The kind of day. With several, you get only the schedules that work on every one of them.",
     )
 
@@ -63,13 +65,9 @@ def sidebar(desk: Desk, answer: Answer | None) -> None:
         if len(desk.profiles) > 1:
             rank = {"options": list(_RANKS), "format_func": _RANKS.get}
             control(st.selectbox, "Rank by", "rank", choices.rank, lambda value: change(rank=value), **rank)
-        starts, pumps = st.columns(2, gap="xsmall")
-        with starts:
-            _count("max_starts", choices.filters.max_starts, build.limits.max_starts, _setter("max_starts"))
-        with pumps:
-            out = list(choices.filters.without_pump)
-            among = {"options": build.pumps, "placeholder": "None"}
-            control(st.multiselect, LABELS["without_pump"], "without_pump", out, _setter("without_pump"), **among)
+        _count("max_starts", choices.filters.max_starts, build.limits.max_starts, _setter("max_starts"))
+        out, among = list(choices.filters.without_pump), {"options": build.pumps, "placeholder": "None"}
+        control(st.multiselect, LABELS["without_pump"], "without_pump", out, _setter("without_pump"), **among)
         _peak_hours(desk, build.dearest_window(None if answer is None else answer.prices))
         with st.expander("Power, margins and total starts"):
             _more_limits(desk)

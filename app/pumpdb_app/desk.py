@@ -57,7 +57,7 @@ def current() -> Choices:
 
 def change(**changes: Any) -> None:
     """A new question has a new cheapest schedule, so a runner-up picked for the old one is let go."""
-    keep(replace(current(), **{"schedule": None, **changes}))
+    keep(replace(replace(current(), schedule=None), **changes))
 
 
 def change_filters(**changes: Any) -> None:

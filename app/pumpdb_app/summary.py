@@ -1,6 +1,6 @@
 """The answer in words and figures: what was asked, what it costs, and what must be said with it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import streamlit as st
@@ -8,6 +8,8 @@ import streamlit as st
 from pumpdb.query import Answer, Filters, Ranked
 from pumpdb_app import words
 from pumpdb_app.desk import Desk, change, keep
+
+_CLOSEST = "The closest that {} comes to one of its limits."
 
 
 def heading(title: str, desk: Desk, only: Sequence[str] = ()) -> None:
@@ -71,12 +73,20 @@ def figures(desk: Desk, answer: Answer, ranked: Ranked) -> None:
             ),
         ):
             st.metric(label, words.plain(value), help=meaning and words.plain(meaning), width="content")
+    if remarks := " ".join(_remarks(desk, answer, ranked)):
+        st.caption(words.plain(remarks))
+
+
+def _remarks(desk: Desk, answer: Answer, ranked: Ranked) -> Iterator[str]:
+    """What the figures and the timeline's prices would otherwise leave to be guessed."""
+    currency = desk.build.currency
     if len(ranked.costs) > 1:
         each = (f"{profile} {words.money(amount, currency)}" for profile, amount in ranked.costs.items())
-        st.caption(words.plain(f"It works in every profile: {' · '.join(each)}. Peak and margins are the worst."))
-
-
-_CLOSEST = "The closest that {} comes to one of its limits."
+        yield f"It works in every profile: {' · '.join(each)}. Peak and margins are the worst."
+    if answer.demand_charge:
+        yield f"The cost includes a demand charge of {words.price(answer.demand_charge, currency)} per peak kW."
+    if not (desk.build.plain_prices or desk.choices.tariff):
+        yield "Prices differ by pump or within a period, so the timeline shows their mean."
 
 
 def notes(desk: Desk, answer: Answer) -> None:
@@ -96,5 +106,9 @@ def no_match(desk: Desk, answer: Answer) -> None:
     st.warning(words.message(answer.why_empty), icon=":material/search_off:")
     for index, advice in enumerate(answer.relaxations):
         label = words.plain(words.relaxation(advice, desk.build))
-        st.button(label, key=f"relax_{index}", type="primary", on_click=change, kwargs={"filters": advice.filters})
+        if advice.name == "so_far":
+            # One click must not rewrite the past: the answer would be for tank levels that the day does not have.
+            st.markdown(label)
+        else:
+            st.button(label, key=f"relax_{index}", type="primary", on_click=change, kwargs={"filters": advice.filters})
     notes(desk, answer)

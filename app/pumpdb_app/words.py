@@ -17,7 +17,7 @@ LABELS = {
     "max_peak_kw": "Highest power",
     "min_tank_margin": "Least tank margin",
     "min_pressure_margin": "Least pressure margin",
-    "without_pump": "Out of service",
+    "without_pump": "Pumps out of service",
     "so_far": "Already run",
     "demand_charge": "Demand charge",
 }
@@ -116,7 +116,7 @@ def relaxation(advice: Relaxation, build: Build) -> str:
     if advice.name == "without_pump":
         return f"Put pump {advice.value} back in service"
     if advice.name == "so_far":
-        kept = periods_run(str(advice.value))
-        return f"Keep what has run only until {clock_after(build, kept)}" if kept else "Leave out what has already run"
+        parting = clock_after(build, periods_run(str(advice.value)))
+        return f"Check the hours already run: every match parts from them by the period that begins at {parting}."
     text = _limit(advice.name, advice.value, advice.window, build)
     return f"Change to: {text[0].lower()}{text[1:]}"

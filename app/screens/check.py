@@ -61,7 +61,9 @@ def pressures(build: Build, explained: "Explanation") -> None:
             name = words.plain(f"Junction {junction.id}")
             st.markdown(f"**{name}** · margin {words.margin(junction.margin, unit)} at {when}")
             limits = {"minimum": junction.min_pressure, "maximum": junction.max_pressure}
-            hydraulics.against_limits(build, explained.seconds, junction.pressures, limits, "Pressure", unit)
+            # The last solution holds until the run's end.
+            held = (*junction.pressures, junction.pressures[-1])
+            hydraulics.against_limits(build, explained.level_seconds, held, limits, "Pressure", unit)
 
 
 def minute(explained: "Explanation", seconds: int) -> str:
@@ -102,7 +104,7 @@ def show() -> None:
         summary.heading(f"{summary.title(desk, answer)}: {words.money(ranked.cost, build.currency)}", desk)
         summary.in_force(desk)
         summary.notes(desk, answer)
-        controls.profile_shown(desk, "Profile to check")
+        controls.profile_shown(desk, "Profile to check", label_visibility="collapsed")
     # One slot for all that follows, so that no earlier schedule's verdict stays in view while this one runs.
     slot = st.empty()
     slot.caption(f"Checking schedule {ranked.schedule} in EPANET…")

@@ -11,6 +11,7 @@ from pumpdb_app.desk import follow_address
 from pumpdb_app.widgets import show_table
 
 import pumpdb
+from pumpdb.batch.reports import bytes_text
 from pumpdb.errors import PumpdbError
 from pumpdb.query import Table, analyses
 from pumpdb.records import cell_text, csv_text
@@ -36,7 +37,7 @@ def described(row: dict[str, Any]) -> dict[str, Any]:
         "status": holds.get(row["status"], row["status"]),
         "best_cost": money("best_cost"),
         "built_at": row["built_at"] and f"{datetime.fromisoformat(row['built_at']).astimezone():%Y-%m-%d %H:%M %Z}",
-        "megabytes": row["bytes"] and row["bytes"] / 1e6,
+        "size": bytes_text(row["bytes"]) if row["bytes"] else None,
         "agreed": agreed or "not replayed",
     }
 
@@ -55,7 +56,7 @@ def builds(listed: list[Any]) -> None:
         "agreed": ("EPANET agreed on", None),
         "engine": ("Engine", None),
         "seconds": ("Took (s)", "%,.1f"),
-        "megabytes": ("Size (MB)", "%,.1f"),
+        "size": ("Size", None),
     }
     show_table([described(asdict(row)) for row in listed], columns)
     for row in listed:
@@ -124,7 +125,7 @@ def show_result(table: Table) -> None:
 def showable(values: list[Any]) -> list[Any]:
     """Numbers stay numbers, so that they sort. The rest becomes text, as not all of DuckDB's types reach a browser."""
     present = [value for value in values if value is not None]
-    if all(isinstance(value, int | float | Decimal) and not abs(value) > 2**53 for value in present):
+    if all(isinstance(value, int | float | Decimal) and not abs(float(value)) >= 2**53 for value in present):
         return [float(value) if isinstance(value, Decimal) else value for value in values]
     return [None if value is None else cell_text(value) for value in values]
 

@@ -73,9 +73,9 @@ def test_an_operator_changes_two_filters_and_downloads_the_answer(page, url, exp
     choose(page, "Most starts a pump", "1")
     expect(cost(page)).to_have_text(money(best("--max-starts", 1)[0]))
     page.get_by_text("Power, margins and total starts").click()
-    page.get_by_role("spinbutton", name="Least pressure margin").fill("0.5")
+    page.get_by_role("spinbutton", name="Least pressure margin").fill("0.1")
     page.keyboard.press("Enter")
-    expected = best("--max-starts", 1, "--min-pressure-margin", 0.5)[0]
+    expected = best("--max-starts", 1, "--min-pressure-margin", 0.1)[0]
     assert len({money(row) for row in (expected, best("--max-starts", 1)[0], best()[0])}) == 3
     expect(cost(page)).to_have_text(money(expected))
     expect(page.get_by_text(expected["schedule"]).first).to_be_visible()
@@ -86,7 +86,7 @@ def test_an_operator_changes_two_filters_and_downloads_the_answer(page, url, exp
         cli("export", "town", expected["schedule"], "--output", exported := tmp_path / f"today.{kind}")
         assert download.value.suggested_filename == f"town-base.{kind}"
         assert download.value.path().read_bytes() == exported.read_bytes()
-    assert link(page) == {"scenario": ["town"], "max_starts": ["1"], "min_pressure_margin": ["0.5"]}
+    assert link(page) == {"scenario": ["town"], "max_starts": ["1"], "min_pressure_margin": ["0.1"]}
     page.reload()
     expect(cost(page)).to_have_text(money(expected))
 

@@ -83,7 +83,7 @@ def test_a_link_may_limit_several_windows():
 
 @pytest.mark.parametrize("rank", ["worst", "mean"])
 def test_several_profiles(rank):
-    app = ran(opened().multiselect(key="profile").select("summer"))
+    app = ran(opened().multiselect(key="profile").set_value(["base", "summer"]))
     app = ran(app.selectbox(key="rank").set_value(rank))
     expected = best("--profile", "base", "--profile", "summer", "--rank", rank)
     assert_answers(app, expected)
@@ -128,7 +128,7 @@ def test_a_forecast_chooses_the_nearest_profile(how, tmp_path):
     else:
         app = ran(app.file_uploader[1].set_value(("demand.csv", text.encode(), "text/csv")))
     assert_answers(app, best("--forecast", path))
-    assert app.multiselect(key="profile").value == ["summer"]
+    assert app.multiselect(key="profile").proto.placeholder == "summer (nearest to your forecast)"
     assert 'The nearest profile is "summer"' in said(app.info)
     assert "outside all the stored profiles" in said(app.warning)
     assert_answers(ran(app.multiselect(key="profile").set_value(["base"])), best())
@@ -172,6 +172,12 @@ def test_no_match_offers_what_to_relax():
     assert not app.metric
     assert shown(app.button(key="relax_0").label) == "Change to: at most 1 pump in 16:00-20:00"
     assert_answers(ran(app.button(key="relax_0").click()), best("--max-pumps", "16:00-20:00=1"))
+
+
+def test_no_click_rewrites_the_hours_already_run():
+    app = opened(so_far="1100")
+    assert "Check the hours already run" in said(app.main.markdown)
+    assert not [button for button in app.button if button.key.startswith("relax")]
 
 
 def test_a_build_with_nothing_feasible_says_why():

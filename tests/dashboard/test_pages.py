@@ -7,6 +7,7 @@ from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.query import analyses
 from pumpdb.store.published import find_manifest
 from tests.dashboard.support import best, build, charts, cli, drawn, figures, go, opened, ran, said, town
+from tests.networks import generated_scenario
 
 PAGES = ["find", "check", "explore", "warehouse"]
 SHORT = {"horizon": {"hours": 4}}
@@ -30,7 +31,7 @@ def test_the_check_draws_what_epanet_found(root):
     assert f'one run of profile "summer": every limit is met, at a cost of ${explained.cost:,.2f}' in said(app.success)
     *series, network = charts(app)
     tanks = sorted(explained.tanks, key=lambda tank: tank.margin)
-    wanted = [tank.levels for tank in tanks] + [junction.pressures for junction in explained.junctions[:3]]
+    wanted = [tank.levels for tank in tanks] + [(*one.pressures, one.pressures[-1]) for one in explained.junctions[:3]]
     assert [tuple(row["value"] for row in drawn(chart, 2)) for chart in series] == wanted
     assert [line["text"] for line in drawn(series[0])] == ["minimum 66.53 m", "maximum 71.53 m"]
     assert {ring["id"] for ring in drawn(network, 3)} == {"65", "165", "265", "55", "90", "170"}
@@ -158,6 +159,24 @@ def test_builds_published_while_it_is_open_appear(empty):
     assert (app.selectbox(key="scenario").value, app.selectbox(key="scenario").options) == ("town", ["earlier", "town"])
     pumpdb.remove("town", warehouse=empty)
     assert 'no scenario "town"' in said(ran(app).error)
+
+
+def test_several_stations_in_us_units_on_a_day_that_starts_late(empty):
+    features = ["start-clock", "pump-tariffs", "demand-charge"]
+    build(generated_scenario(3, features, sizes=(2, 1), units="GPM", name="town"), empty)
+    described, expected = pumpdb.Warehouse(empty).describe("town"), best()[0]
+    app = ran(opened().selectbox(key="run_until").set_value(2))
+    assert app.text_input(key="so_far").value == "/".join(part[:2] for part in expected["schedule"].split("/"))
+    assert figures(app)["Cost"] == f"${expected['cost']:,.2f}"
+    assert figures(app)["Tank margin"].endswith(" ft") and figures(app)["Pressure margin"].endswith(" psi")
+    assert described.clocks[0] != "00:00"
+    assert drawn(charts(app)[0])[0]["Hours"].startswith(described.clocks[0])
+    assert go(app, "check").success
+    assert len(charts(go(app, "explore"))) == 7
+    box = go(app, "find").text_area(key="tariff")
+    ran(box.input(box.value + "\n"))
+    repriced = pumpdb.Warehouse(empty).best("town", tariff=app.query_params["tariff"].split())
+    assert repriced.prices == pytest.approx(described.prices)
 
 
 def test_damage_is_named_and_spares_the_other_scenarios(empty):

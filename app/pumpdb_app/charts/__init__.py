@@ -35,7 +35,7 @@ def draw(layers: Iterable[Spec], *, height: int, alt: str, **more: Any) -> None:
     config = {
         # Vega-Lite would paste titles into the expressions that describe each mark. `alt` describes the chart.
         "aria": False,
-        "axis": {**text, "titlePadding": 8, "labelPadding": 5, "gridColor": GREY, "gridOpacity": 0.25},
+        "axis": {**text, "titlePadding": 8, "labelPadding": 5, "gridColor": GREY, "gridOpacity": 0.18},
         "legend": {**text, "orient": "top", "labelLimit": 420, "padding": 0, "offset": 8},
     }
     st.vega_lite_chart({"layer": list(layers), "config": config, **more}, height=height, width="stretch", alt=alt)

@@ -81,7 +81,7 @@ def network_map(explained: "Explanation", marked: Collection[str]) -> None:
         place["Place"] = f"{place['kind']} {place['id']}"
     junctions = [place for place in places if place["kind"] == "Junction"]
     rings = [one for one in places if one["id"] in marked and one["kind"] != "Pump"]
-    shape = category("kind", _SHAPES, scale={"range": list(_SHAPES.values())}, legend={"orient": "bottom"})
+    shape = category("kind", _SHAPES, scale={"range": list(_SHAPES.values())}, legend={"orient": "top"})
     named = {**at(), "tooltip": tips("Place")}
     fixtures = [place for place in places if place["kind"] in _SHAPES]
     label = {"color": INK, "dy": -20, "fontSize": 12, "fontWeight": "bold"}

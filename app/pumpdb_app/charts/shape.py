@@ -123,7 +123,7 @@ def profiles(builds: list[Build]) -> None:
         "line",
         {"interpolate": "step-after", "strokeWidth": 2.5},
         x=amount("hour", scale={"domain": [0, 24], "nice": False}, axis=axis),
-        y=amount("demand", "Demand (× base)", scale=_FREE),
+        y=amount("demand", "Demand (× base)", scale={**_FREE, "padding": 8}),
         color=category("Profile", names, scale={"range": [LINE, ORANGE, GREEN, PURPLE, RED, SKY]}, legend=legend),
         strokeDash=category("Profile", names, legend=legend),
         tooltip=tips("Profile"),
