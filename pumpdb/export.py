@@ -97,10 +97,10 @@ def _writable(path: Path, root: Path) -> Path:
 
 def _warnings(manifest: Manifest, pumps: Mapping[str, str], stored: bool) -> Iterator[str]:
     if not stored:
-        why = "it breaks a limit" if manifest.complete else "it breaks a limit or costs more than the build's ceiling"
+        why = "break a limit" if manifest.complete else "break a limit or to cost more than its ceiling"
         yield (
-            f'This schedule is not among those stored for profile "{manifest.profile}", so {why}. '
-            "Check it with `pumpdb explain` before running it."
+            f'This schedule is not among those stored for profile "{manifest.profile}": the build found it to '
+            f"{why}. Check it with `pumpdb explain` before running it."
         )
     limits = manifest.day.limits
     for pump, states in pumps.items():

@@ -6,6 +6,7 @@ import errno
 import gc
 import io
 import os
+import re
 import sys
 from importlib import import_module
 from typing import Annotated, Any
@@ -24,6 +25,12 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 class _Commands(TyperGroup):
     """Turns every failure that a user can cause into one message and an exit status."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        # SQL that opens with a comment would pass for an option, but no option's name holds a space or a line end.
+        if args[:1] == ["sql"]:
+            args = [f" {arg}" if re.match(r"--[^=]*\s", arg) else arg for arg in args]
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
         try:

@@ -6,7 +6,16 @@ from typing import Annotated
 
 import typer
 
-from pumpdb.cli.common import DEFAULT_WAREHOUSE, Format, FormatOption, WarehouseOption, note, print_rows, print_table
+from pumpdb.cli.common import (
+    DEFAULT_WAREHOUSE,
+    Format,
+    FormatOption,
+    WarehouseOption,
+    note,
+    print_rows,
+    print_table,
+    say,
+)
 from pumpdb.errors import InputError, did_you_mean
 
 _TABLE_ROWS = 1000
@@ -43,7 +52,9 @@ def sql(
     if max_rows is None and output is Format.TABLE:
         max_rows = _TABLE_ROWS
     table = Warehouse(warehouse).sql(_text(query, file, analysis), max_rows=max_rows, timeout_seconds=timeout)
-    if output is Format.TABLE:
+    if output is Format.TABLE and table.columns == ("explain_key", "explain_value"):
+        say("\n".join(table.column("explain_value")))
+    elif output is Format.TABLE:
         print_table(
             table.columns, ([float(f"{v:.12g}") if isinstance(v, float) else v for v in row] for row in table.rows)
         )

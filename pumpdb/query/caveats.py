@@ -26,7 +26,7 @@ def require_comparable(manifests: Sequence[Manifest]) -> None:
             "horizons": (one.periods, one.period_seconds) != (two.periods, two.period_seconds),
             "start times": one.start_clock_seconds != two.start_clock_seconds,
             "ways of counting starts": one.limits.starts != two.limits.starts,
-            "units": one.units != two.units,
+            "units": one.units != two.units or first.scales != other.scales,
             "currencies": one.currency != two.currency,
         }
         for what, differs in differences.items():

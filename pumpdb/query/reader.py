@@ -71,8 +71,8 @@ def interruptible() -> Iterator[None]:
     """Let Ctrl-C during a query be the KeyboardInterrupt that it is elsewhere."""
     try:
         yield
-    except (RuntimeError, duckdb.Error) as error:
-        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+    except RuntimeError as error:
+        if str(error) == "Query interrupted":
             raise KeyboardInterrupt from None
         raise
 

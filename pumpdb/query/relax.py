@@ -38,17 +38,9 @@ def _least_limit(selection: Selection, index: int) -> float | None:
 
     Each value found tightens the search for the next, so that most parts are ruled out by their ranges alone.
     """
-    conditions = [side.conditions[index] for side in selection.sides]
-    # Profiles may store energy to different scales; the measures must be in one to be compared.
-    finest = max(conditions, key=lambda condition: abs(condition.measure.scale))
-    measure = finest.measure
-    measures = [
-        replace(one.measure, sql=f"ceil(({one.measure.sql}) * {measure.scale / one.measure.scale!r}::DOUBLE)::BIGINT")
-        if one.measure.scale != measure.scale
-        else one.measure
-        for one in conditions
-    ]
-    nearest, least = measure.stored(finest.limit) + 1, None
+    condition = selection.sides[0].conditions[index]
+    measure, measures = condition.measure, [side.conditions[index].measure for side in selection.sides]
+    nearest, least = measure.stored(condition.limit) + 1, None
 
     def better(side: Side) -> list[Condition]:
         others = [*side.conditions[:index], *side.conditions[index + 1 :]]
@@ -57,7 +49,7 @@ def _least_limit(selection: Selection, index: int) -> float | None:
     for stage in selection.where(better).stages(lambda: math.inf):
         narrowed = selection.where(better)
         stage = [
-            [part for part in parts if all(condition.may_hold(part) for condition in side.conditions)]
+            [part for part in parts if all(one.may_hold(part) for one in side.conditions)]
             for side, parts in zip(narrowed.sides, stage, strict=True)
         ]
         if all(stage):

@@ -14,7 +14,7 @@ from pumpdb.store.columns import COST, MAX_STARTS, NO_LIMIT, PEAK, PRESSURE_MARG
 from pumpdb.store.manifest import Manifest
 from pumpdb.store.views_schema import MACROS, RELATIONS
 
-VIEWS_VERSION = 1
+VIEWS_VERSION = 3
 """Raise it with any change here, so that existing catalogs are rebuilt."""
 
 ROOT_VARIABLE = "pumpdb_warehouse"
@@ -25,7 +25,7 @@ TABLE_MACROS = frozenset({"schedules_in_window"})
 NO_EXTENSIONS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 
 _WILDCARDS = r"([*?\[])"
-_WINDOW = r"^\s*(\d\d?)(?::([0-5]\d))?\s*-\s*(\d\d?)(?::([0-5]\d))?\s*$"
+_WINDOW = r" *\d\d?(:[0-5]\d)? *- *\d\d?(:[0-5]\d)? *"
 
 
 class _Shape(NamedTuple):
@@ -161,12 +161,16 @@ def _pumps_on(columns: Columns) -> list[str]:
     return [" + ".join(counts) for counts in by_period]
 
 
+def _kwh(energies: Sequence[str], scales: Scales) -> str:
+    return f"(0::BIGINT + {' + '.join(energies)}) / {scales.energy!r}::DOUBLE"
+
+
 def _schedules(shape: _Shape) -> list[str]:
     columns, scales = shape.columns, shape.scales
     return [
         *_identity(shape),
         f"{COST} / {scales.cost}",
-        f"list_sum([{', '.join(columns.energies)}]) / {scales.energy!r}::DOUBLE",
+        _kwh(columns.energies, scales),
         f"{PEAK} / {scales.peak}",
         MAX_STARTS,
         " + ".join(columns.rises),
@@ -187,31 +191,36 @@ def _schedule_periods(shape: _Shape) -> list[str]:
 
 
 def _create_macros(connection: duckdb.DuckDBPyConnection, sources: dict[_Shape, str]) -> None:
-    connection.execute(
-        f"CREATE MACRO window_edge(during, n) AS CASE WHEN regexp_matches(during, '{_WINDOW}') "
-        f"THEN 3600 * regexp_extract_all(during, '{_WINDOW}', n)[1]::INTEGER "
-        f"+ 60 * coalesce(nullif(regexp_extract_all(during, '{_WINDOW}', n + 1)[1], ''), '0')::INTEGER "
-        "ELSE error('Write a window of clock times as 17:00-21:00.') END"
-    )
-    start, end, day = "window_edge(during, 1)", "window_edge(during, 3)", DAY_SECONDS
-    connection.execute(
-        f"CREATE MACRO window_overlaps(begins, seconds, during) AS "
-        f"CASE WHEN {start} = {end} OR greatest({start}, {end}) > {day} "
-        "THEN error('A window needs two different times up to 24:00, such as 17:00-21:00.') "
-        f"ELSE (begins - {start} + {day}) % {day} <= ({end} - {start} + {2 * day - 1}) % {day} "
-        f"OR ({start} - begins + {day}) % {day} < seconds END"
-    )
-    connection.execute("CREATE MACRO in_window(clock, during) AS window_overlaps(epoch(clock::TIME), 0, during)")
+    start, end, day = "window_edge(during, 1)", "window_edge(during, 2)", DAY_SECONDS
+    macros = {
+        "window_edge(during, n)": "epoch(try_cast(trim(split_part(during, '-', n)) || ':00' AS INTERVAL))",
+        "window_checked(during)": (
+            f"CASE WHEN regexp_full_match(during, '{_WINDOW}') "
+            f"AND {start} <> {end} AND greatest({start}, {end}) <= {day} "
+            "THEN true ELSE error('Write a window as two different clock times, such as 17:00-21:00.') END"
+        ),
+        "window_overlaps(begins, seconds, during)": (
+            f"(begins - {start} + {day}) % {day} <= ({end} - {start} + {2 * day - 1}) % {day} "
+            f"OR ({start} - begins + {day}) % {day} < seconds"
+        ),
+        "in_window(clock, during)": (
+            "CASE WHEN window_checked(during) THEN window_overlaps(epoch(clock::TIME), 0, during) END"
+        ),
+    }
+    for signature, body in macros.items():
+        connection.execute(f"CREATE MACRO {signature} AS {body}")
     columns = [(name, kind) for name, kind, _ in RELATIONS["schedules"].columns]
     columns += [("window_pumps", "INTEGER"), ("window_kwh", "DOUBLE")]
     expressions = {}
     for shape, source in sources.items():
-        inside = f"list_transform({shape.clocks}, lambda t: window_overlaps(t, {shape.period_seconds}, during))"
+        # DuckDB works these out before it scans, and then reads only the window's columns.
+        inside = [f"window_overlaps({clock}, {shape.period_seconds}, during)" for clock in shape.clocks]
         pumps, energies = (
-            f"list_where([{', '.join(v)}], {inside})" for v in (_pumps_on(shape.columns), shape.columns.energies)
+            [f"CASE WHEN {test} THEN {value} ELSE 0 END" for test, value in zip(inside, values, strict=True)]
+            for values in (_pumps_on(shape.columns), shape.columns.energies)
         )
-        energy = f"coalesce(list_sum({energies}), 0) / {shape.scales.energy!r}::DOUBLE"
-        expressions[source] = [*_schedules(shape), f"coalesce(list_max({pumps}), 0)", energy]
+        windowed = f"greatest({', '.join(pumps)})", _kwh(energies, shape.scales)
+        expressions[f"{source} WHERE window_checked(during)"] = [*_schedules(shape), *windowed]
     connection.execute(f"CREATE MACRO schedules_in_window(during) AS TABLE {_union(columns, expressions)}")
     for name, comment in MACROS.items():
         connection.execute(f"COMMENT ON MACRO {'TABLE ' * (name in TABLE_MACROS)}{name} IS $${comment}$$")

@@ -116,6 +116,7 @@ MACROS = {
         "schedules_in_window('17:00-21:00'): schedules, with window_pumps (the most on at once) and window_kwh "
         "over the periods that overlap the window."
     ),
+    "window_checked": "Used by the other macros.",
     "window_edge": "Used by the other macros.",
     "window_overlaps": "Used by the other macros.",
 }

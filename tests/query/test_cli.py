@@ -83,7 +83,7 @@ def test_tradeoff_as_csv(made):
 def test_sql_comes_from_an_argument_a_file_or_the_input(made, tmp_path):
     query, path = "SELECT count(*) AS n, 'nan'::DOUBLE AS x, '17:00'::TIME AS t FROM builds", tmp_path / "q.sql"
     path.write_text(query, encoding="utf-16")
-    for arguments in ([query], ["--file", path], ["-"]):
+    for arguments in ([query], [f"-- n = builds\n{query}"], ["--file", path], ["-"]):
         result = run(made.warehouse.path, "sql", *arguments, "--format", "json", input=query)
         assert json.loads(result.stdout) == [{"n": 9, "x": None, "t": "17:00:00"}]
     result = run(made.warehouse.path, "sql", "--analysis", "search_table", "--max-rows", 2)

@@ -1,8 +1,13 @@
 """Users' SQL reads the warehouse and does nothing else."""
 
+import signal
+from _thread import interrupt_main
+from threading import Timer
+
 import pytest
 
 from pumpdb import InputError, PumpdbError, Warehouse
+from pumpdb.query import sandbox
 
 
 def contents(folder):
@@ -101,3 +106,13 @@ def test_the_time_limit_stops_a_query_without_end(made, select):
 def test_parameters_and_columns_of_one_name(made):
     table = made.warehouse.sql("SELECT $name AS a, 2 AS a", {"name": "'; --"})
     assert table.records() == [{"a": "'; --", "a_1": 2}]
+
+
+def test_ctrl_c_during_a_query_is_a_keyboard_interrupt(made, monkeypatch):
+    monkeypatch.setattr(sandbox, "check_reads_only", lambda *_: Timer(0.3, interrupt_main).start())
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            made.warehouse.sql("SELECT sum(hash(range)) FROM range(1000000000000)", timeout_seconds=30)
+    finally:
+        signal.signal(signal.SIGINT, previous)

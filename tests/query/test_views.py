@@ -61,6 +61,8 @@ def test_a_window_includes_its_start_and_not_its_end(made):
     for bad in ("evening", "17:00-17:00", "17:00-25:00"):
         with pytest.raises(duckdb.Error, match="17:00-21:00"):
             ask(made.warehouse.path, query, bad)
+    with pytest.raises(duckdb.Error, match="17:00-21:00"):
+        ask(made.warehouse.path, "FROM schedules_in_window('evening')")
 
 
 def test_every_column_has_a_comment(made):

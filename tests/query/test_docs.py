@@ -1,0 +1,37 @@
+"""The pages' examples run, and they name all that there is."""
+
+import re
+from pathlib import Path
+
+import typer
+
+from pumpdb import Warehouse
+from pumpdb.cli import app
+from pumpdb.query import analyses
+from pumpdb.store.views_schema import RELATIONS
+from tests.query.conftest import profile_of, publish
+from tests.store.synthetic import make_day
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+QUERIES, SQL = ((DOCS / name).read_text(encoding="utf-8") for name in ("queries.md", "sql.md"))
+
+
+def test_the_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    day = make_day((3,), 6)
+    publish(tmp_path / "warehouse", profile_of(day, 0), day, "anytown")
+    queries = re.findall(r"```sql\n(.*?)```", SQL, re.DOTALL)
+    assert queries
+    assert all(len(Warehouse("warehouse").sql(query)) for query in queries)
+    exec(re.search(r"```python\n(.*?)```", QUERIES, re.DOTALL)[1], {})
+    assert (tmp_path / "today.csv").read_text().startswith("clock,pump,action")
+
+
+def test_every_column_analysis_method_and_option_is_named():
+    columns = [column for relation in RELATIONS.values() for column, _, _ in relation.columns]
+    assert [name for name in [*columns, *(one.name for one in analyses())] if f"`{name}`" not in SQL] == []
+    assert [name for name in vars(Warehouse) if name[0] != "_" and f"`{name}`" not in QUERIES] == []
+    commands = typer.main.get_command(app).commands
+    for command, page in {"best": QUERIES, "tradeoff": QUERIES, "export": QUERIES, "sql": QUERIES + SQL}.items():
+        options = [name for option in commands[command].params for name in option.opts if name.startswith("--")]
+        assert [name for name in options if name not in page] == []
