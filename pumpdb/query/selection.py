@@ -127,7 +127,9 @@ class Selection:
         for stage in self.stages(enough):
             source = self.relation(stage)
             if len(found) == top:
-                source += f" WHERE cost <= {self.reader.bind(found[-1].cost)}"
+                # Put on each profile's own cost, the ceiling drops rows before they are joined or sorted.
+                ceiling = self.reader.bind(found[-1].cost)
+                source += " WHERE " + all_of([f"cost_{n} <= {ceiling}" for n in range(len(self.sides))])
             hits = self.hits(stage, source, top)
             found = hits if len(self.sides) > 1 else sorted([*found, *hits], key=lambda hit: hit[:2])[:top]
         return found
@@ -178,8 +180,8 @@ class Selection:
                 rows *= 2
             for index in range(start, len(queue)):
                 floor, side, part = queue[index]
-                # Stopping gains nothing between parts of the same floor, such as all of them under a new tariff.
-                could_stop = index > end and all(stage) and floor > queue[index - 1][0]
+                # Between parts of one floor, such as all under a new tariff, stopping gains only a first ceiling.
+                could_stop = index > end and all(stage) and (floor > queue[index - 1][0] or most == math.inf)
                 if floor > most or (could_stop and taken + part.rows > rows):
                     break
                 stage[side].append(part)
@@ -200,7 +202,7 @@ class Selection:
             for side, parts in enumerate(stage)
             for part, floor in zip(parts, floors[side], strict=True)
         ]
-        return sorted(queue, key=lambda entry: entry[0])
+        return sorted(queue, key=lambda entry: (entry[0], entry[2].band))
 
 
 def _rows(parts: Sequence[Part]) -> int:
