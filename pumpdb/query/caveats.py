@@ -165,13 +165,15 @@ def _on_unread_parts(manifest: Manifest) -> Iterator[str]:
         yield f"{fault} This answer did not need that part."
 
 
-def why_empty(manifests: Sequence[Manifest], any_unfiltered: bool, can_relax: bool) -> str:
+def why_empty(manifests: Sequence[Manifest], any_unfiltered: bool, relaxations: Sequence[object] | None) -> str:
     for manifest in manifests:
         if not manifest.parts:
             return outcome.why_empty(manifest)
     if not any_unfiltered:
         names = ", ".join(f'"{manifest.profile}"' for manifest in manifests)
         return f"No stored schedule is feasible in all of the profiles {names}. Leave one of them out."
-    if can_relax:
+    if relaxations is None:
+        return "No stored schedule meets every filter."
+    if relaxations:
         return "No stored schedule meets every filter. Any one of these changes gives a match:"
     return "No stored schedule meets every filter, and relaxing only one of them is not enough."

@@ -65,9 +65,9 @@ class Question:
         best_cost: int | None,
         *,
         exhausted: bool,
-        relaxations: Sequence[Relaxation] = (),
+        relaxations: Sequence[Relaxation] | None = None,
     ) -> Answer:
-        """`exhausted` says that more schedules were wanted than were found."""
+        """`exhausted` says that more schedules were wanted than were found. `relaxations` is None if unsought."""
         stored = [self._stored(side, hits) for side in range(len(self.manifests))]
         schedules = (self._ranked(hit, rows, best_cost or 0) for hit, *rows in zip(hits, *stored, strict=True))
         notes = [
@@ -84,8 +84,8 @@ class Question:
             demand_charge=self.pricing.charge(self.day),
             repriced=self.repriced,
             notes=tuple(dict.fromkeys(notes)),
-            why_empty=None if hits else caveats.why_empty(self.manifests, best_cost is not None, bool(relaxations)),
-            relaxations=tuple(relaxations),
+            why_empty=None if hits else caveats.why_empty(self.manifests, best_cost is not None, relaxations),
+            relaxations=tuple(relaxations or ()),
         )
 
     def _money(self, stored: int) -> float:

@@ -92,18 +92,20 @@ class Warehouse:
         tariff: Series | None = None,
         demand_charge: float | None = None,
         rank: Rank = "worst",
+        relax: bool = True,
     ) -> Answer:
         """The cheapest schedules that meet the filters. Ties in cost go by schedule text.
 
         Several profiles give the schedules feasible in all of them, ranked by their "worst" or "mean" cost. `tariff`
         (a CSV file, or prices per kWh in equal slices of the clock day) and `demand_charge` re-price them exactly.
-        With no match the answer is empty, and says which filter to relax.
+        With no match the answer is empty, and says which filter to relax. That can outlast the lookup, and
+        `relax=False` leaves it out.
         """
         top = number(top, "--top", whole=True, least=1, most=2**53)
         with self._asking(scenario, profile, filters, Pricing.read(tariff, demand_charge), rank) as question:
             hits = question.selection.cheapest(top)
             best_cost = question.best_cost(hits)
-            advice = list(relaxations(question)) if not hits and best_cost is not None else []
+            advice = list(relaxations(question)) if relax and not hits and best_cost is not None else None
             return question.answer(hits, best_cost, exhausted=len(hits) < top, relaxations=advice)
 
     def find(
@@ -142,7 +144,7 @@ class Warehouse:
         with self._asking(scenario, profile, filters, Pricing.read(tariff, demand_charge), rank) as question:
             hits = tradeoff(question, against)
             best_cost = question.best_cost(hits)
-            advice = list(relaxations(question)) if not hits and best_cost is not None else []
+            advice = list(relaxations(question)) if not hits and best_cost is not None else None
             answer = question.answer(hits, best_cost, exhausted=True, relaxations=advice)
         if against in COUNTED:
             return replace(answer, schedules=tuple(sorted(answer, key=lambda ranked: getattr(ranked, against))))

@@ -126,6 +126,8 @@ def test_empty_answers_say_why(tmp_path):
         assert answer.records() == []
     hopeless = warehouse.best("s", "b", filters=Filters(max_peak_kw=1, min_tank_margin=9))
     assert "only one of them is not enough" in hopeless.why_empty
+    unadvised = warehouse.best("s", "b", filters=Filters(max_peak_kw=1), relax=False)
+    assert (unadvised.why_empty, unadvised.relaxations) == ("No stored schedule meets every filter.", ())
     for aggregate in (warehouse.cost_distribution, warehouse.cost_against, warehouse.pump_usage):
         assert len(aggregate("s", "none")) == 0
     assert warehouse.compare_profiles("s").column("schedules").count(0) == 1
