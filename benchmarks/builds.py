@@ -35,7 +35,9 @@ class Build(NamedTuple):
 
 def measure(workspace: Path) -> list[Row]:
     scratch = workspace / "builds"
-    _build(SCENARIOS / "anytown-paper-1.toml", scratch, 2)
+    # Untimed: these compile the solver, the writer and the judge.
+    _build(SCENARIOS / f"{MEDIUM}.toml", scratch, 2)
+    run_pumpdb("verify", "--warehouse", scratch, "--sample", 2000)
     medium, large = (_build(SCENARIOS / f"{name}.toml", workspace / name, 2) for name in (MEDIUM, LARGE))
     scaling = large.microseconds_a_row / medium.microseconds_a_row
     rows = [
@@ -132,7 +134,7 @@ def _dask_row(threads: Build, workspace: Path, scratch: Path) -> Row:
     if not find_spec("distributed"):
         return Row(work, mark, "Dask is not installed", None)
     with _cluster(workspace) as address:
-        _build(SCENARIOS / "anytown-paper-1.toml", scratch, 2, "--scheduler", address)
+        _build(SCENARIOS / "anytown-paper-1.toml", scratch, 2, "--scheduler", address)  # Warms the workers.
         dask = _build(SCENARIOS / f"{MEDIUM}.toml", scratch, 2, "--scheduler", address)
     extra = dask.seconds / threads.seconds - 1
     return Row(work, mark, f"{extra:+.0%}", extra <= 0.2 and dask.rows == threads.rows)

@@ -2,10 +2,11 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import lru_cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from pumpdb import __version__
 from pumpdb.batch.pools import Submit, run_shard
 from pumpdb.errors import InputError, PumpdbError
 from pumpdb.store.files import aside
+from pumpdb.store.inputs import read_inputs
 
 if TYPE_CHECKING:
     from pumpdb.network.problem import Problem
@@ -51,7 +53,6 @@ class Cluster:
                 f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
                 "or leave out --scheduler to build on this machine."
             ) from None
-        self._warmed: set[str] = set()
         self._threads, self._counted, self._staffed = 0, -_CENSUS_SECONDS, time.monotonic()
 
     def close(self) -> None:
@@ -83,16 +84,14 @@ class Cluster:
         self.workers()
         return self._threads > 0
 
-    def warm_up(self, problem: "Problem", engine: str) -> None:
-        """Have the workers load or compile the solver while this process plans."""
+    def warm_up(self, problem: "Problem", fingerprint: str, engine: str) -> None:
+        """Have the workers load the solver and set up their searches while this process plans."""
         from distributed import fire_and_forget
 
-        if engine not in self._warmed:
-            self._warmed.add(engine)
-            with self._explained():
-                for worker in self._client.nthreads():
-                    where = {"workers": [worker], "allow_other_workers": True}
-                    fire_and_forget(self._client.submit(_warm_worker, problem, engine, pure=False, **where))
+        with self._explained():
+            for worker in self._client.nthreads():
+                where = {"workers": [worker], "allow_other_workers": True}
+                fire_and_forget(self._client.submit(_warm_worker, problem, fingerprint, engine, pure=False, **where))
 
     def check_workers(self, root: Path) -> None:
         """Make sure that every worker has this pumpdb, and can read and write this very folder."""
@@ -175,23 +174,35 @@ def _inspect_worker(token: str, release: str) -> str | None:
 
 
 _preparing = threading.Lock()
-_warm_engines: set[str] = set()
+_searches: dict[tuple[str, str], "Search"] = {}
 
 
-def _warm_worker(problem: "Problem", engine: str) -> None:
+def _search_for(fingerprint: str, engine: str, problem: Callable[[], "Problem"]) -> "Search":
+    """A Search cannot be sent, so each worker makes its own and keeps the latest."""
     from pumpdb.search.search import Search
 
-    if engine not in _warm_engines:
-        _warm_engines.add(engine)
-        Search(problem, engine=engine).estimate()
+    with _preparing:
+        if (fingerprint, engine) not in _searches:
+            search = Search(problem(), engine=engine)
+            _searches.clear()
+            _searches[fingerprint, engine] = search
+        return _searches[fingerprint, engine]
+
+
+def _warm_worker(problem: "Problem", fingerprint: str, engine: str) -> None:
+    cold = not _searches
+    import_module("pumpdb.store.draft")
+    search = _search_for(fingerprint, engine, lambda: problem)
+    if cold:
+        search.estimate()
 
 
 def _run_on_worker(token: str, release: str, index: int) -> "Finished":
     # A worker may have joined since the others were checked.
     if fault := _inspect_worker(token, release):
         raise ClusterError(f"A Dask worker {fault}. Put that right, then run the same command again.")
-    with _preparing:
-        draft, search = _prepared(Path(token).parent)
+    draft = _draft_in(Path(token).parent)
+    search = _search_for(draft.fingerprint, draft.engine, lambda: _problem_in(draft.folder))
     looked = time.monotonic()
 
     def abandoned() -> bool:
@@ -206,16 +217,18 @@ def _run_on_worker(token: str, release: str, index: int) -> "Finished":
     return run_shard(draft, search, next(shard for shard in draft.plan.shards if shard.index == index), abandoned)
 
 
-@lru_cache(maxsize=2)
-def _prepared(folder: Path) -> tuple["Draft", "Search"]:
-    """A Search cannot be sent, so each worker makes its own and keeps it for the draft's other shards."""
-    from pumpdb.network.bind import bind
-    from pumpdb.search.search import Search
+@lru_cache(maxsize=1)
+def _draft_in(folder: Path) -> "Draft":
     from pumpdb.store.draft import load_draft
-    from pumpdb.store.inputs import read_inputs
 
     draft = load_draft(folder)
     if draft is None:
         raise ClusterError(f"A Dask worker cannot read the plan in {folder}. Check that it may read the warehouse.")
+    return draft
+
+
+def _problem_in(folder: Path) -> "Problem":
+    from pumpdb.network.bind import bind
+
     scenario = read_inputs(folder)
-    return draft, Search(bind(scenario, scenario.profiles[0]), engine=draft.engine)
+    return bind(scenario, scenario.profiles[0])

@@ -61,7 +61,7 @@ class Job:
         setting, draft = self._setting, None
         self._tell("planning", message=f"engine {self._engine}: {self._engine_reason}")
         try:
-            setting.pool.warm_up(self._problem, self._engine)
+            setting.pool.warm_up(self._problem, self._fingerprint, self._engine)
             search = Search(self._problem, engine=self._engine)
             draft = self._resume() or self._begin(search)
             earlier_seconds = draft.seconds_spent()

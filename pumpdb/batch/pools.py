@@ -26,7 +26,7 @@ class Pool(Protocol):
     def window(self) -> int:
         """How many shards to keep submitted. It raises if the pool can no longer work."""
 
-    def warm_up(self, problem: "Problem", engine: str) -> None:
+    def warm_up(self, problem: "Problem", fingerprint: str, engine: str) -> None:
         """Get ready for shards of this kind, without waiting."""
 
     def running(self, draft: "Draft", search: "Search") -> AbstractContextManager[Submit]:
@@ -45,7 +45,7 @@ class Threads:
     def window(self) -> int:
         return self._workers
 
-    def warm_up(self, problem: "Problem", engine: str) -> None:
+    def warm_up(self, problem: "Problem", fingerprint: str, engine: str) -> None:
         """Threads share the solver that planning loads."""
 
     @contextmanager

@@ -131,10 +131,13 @@ def begin_draft(
         inputs=write_inputs(folder, scenario, profile),
         started_at=now_text(),
     )
-    record = asdict(draft)
+    # A plan holds up to a million numbers, which `asdict` and indenting would each take a second over.
+    record = vars(draft) | {
+        "inputs": list(map(asdict, draft.inputs)),
+        "plan": vars(plan) | {"shards": list(map(vars, plan.shards)), "tally": _tally_record(plan.tally)},
+    }
     del record["folder"]
-    record["plan"]["tally"] = _tally_record(plan.tally)
-    write_sealed(folder / layout.PLAN, record)
+    write_sealed(folder / layout.PLAN, record, indent=None)
     return draft
 
 

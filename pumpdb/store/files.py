@@ -69,8 +69,8 @@ def write_bytes(path: Path, content: bytes) -> None:
         written.unlink(missing_ok=True)
 
 
-def write_json(path: Path, record: Any) -> None:
-    write_bytes(path, json.dumps(record, indent=1, allow_nan=False).encode() + b"\n")
+def write_json(path: Path, record: Any, *, indent: int | None = 1) -> None:
+    write_bytes(path, json.dumps(record, indent=indent, allow_nan=False).encode() + b"\n")
 
 
 def read_json(path: Path) -> Any:
@@ -81,9 +81,9 @@ def read_json(path: Path) -> Any:
         return None
 
 
-def write_sealed(path: Path, record: dict[str, Any]) -> None:
+def write_sealed(path: Path, record: dict[str, Any], *, indent: int | None = 1) -> None:
     """Write JSON with a checksum of itself."""
-    write_json(path, {**record, "checksum": digest(record)})
+    write_json(path, {**record, "checksum": digest(record)}, indent=indent)
 
 
 def read_sealed(path: Path) -> dict[str, Any] | None:

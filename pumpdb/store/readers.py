@@ -17,6 +17,8 @@ from pumpdb.store.files import patiently
 if sys.platform != "win32":
     import fcntl
 
+_IN_USE = PermissionError if sys.platform == "win32" else BlockingIOError
+
 
 @contextmanager
 def reading(root: Path) -> Iterator[None]:
@@ -43,7 +45,7 @@ def readers_gone(root: Path, wait_seconds: float) -> bool | None:
                 with path.open("r+b") as file:
                     fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             return True
-        except (BlockingIOError, PermissionError):
+        except _IN_USE:
             if time.monotonic() >= deadline:
                 return False
             time.sleep(0.002)

@@ -17,7 +17,8 @@ def several_shards(monkeypatch):
 def quick(monkeypatch):
     """For tests that have no DuckDB client to wait for, and are not about the sample."""
     monkeypatch.setattr(catalog, "_SETTLE_SECONDS", 0)
-    monkeypatch.setattr(replay, "BUILD_SAMPLE", 5)
+    monkeypatch.setattr(replay, "BUILD_SAMPLE", 3)
+    monkeypatch.setattr(replay, "CHEAPEST", 3)
 
 
 @pytest.fixture

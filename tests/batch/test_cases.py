@@ -41,7 +41,7 @@ def differing(root, case, profile):
         ("l-town", "auto"),
     ],
 )
-def test_a_build_holds_the_expected_schedules(root, case, engine):
+def test_a_build_holds_the_expected_schedules(root, case, engine, quick):
     scenario = pumpdb.load_scenario(CASES / f"{case}.toml")
     for profile, result in zip(scenario.profiles, pumpdb.build(scenario, warehouse=root, engine=engine), strict=True):
         assert (result.engine, result.warnings) == (engine.replace("auto", "native"), ())
@@ -66,3 +66,17 @@ def test_d_town_whole_is_refused_with_advice(tmp_path, root):
     assert result.exit_code == 2
     assert "fewer scheduled pumps" in result.stderr
     assert not root.exists()
+
+
+def test_one_station_of_d_town_is_built(root):
+    scenario = pumpdb.make_scenario(
+        NETWORKS / "d-town.inp",
+        horizon={"hours": 6, "period_minutes": 120},
+        stations=[{"name": "S1", "pumps": ["PU1"]}],
+        limits={"full_tank": "close", "end_level": "free"},
+    )
+    (result,) = pumpdb.build(scenario, warehouse=root)
+    feasible = {text for text in map("{:03b}".format, range(8)) if pumpdb.explain(scenario, text).feasible}
+    assert result.engine == "epanet"
+    assert {schedule for (schedule,) in sql(root, "SELECT schedule FROM schedules")} == feasible
+    assert 0 < len(feasible) < 8

@@ -18,6 +18,7 @@ import pumpdb
 from pumpdb.batch import replay
 from pumpdb.cli import app
 from pumpdb.search.search import Search
+from pumpdb.store.catalog import refresh_catalog
 from pumpdb.store.published import find_manifest
 from tests.batch.support import CUT_PLAN, cli, content, processes, sql, stray_files, write_scenario
 
@@ -46,7 +47,8 @@ def wait_for(condition):
 
 def command(town, root, *options):
     """Run `pumpdb build` as the whole of this process, with its summary in a file."""
-    Search.plan, replay.BUILD_SAMPLE = CUT_PLAN, 5
+    Search.plan = CUT_PLAN
+    replay.BUILD_SAMPLE = replay.CHEAPEST = 3
     with town.with_suffix(".json").open("w") as output, redirect_stdout(output):
         app(["build", str(town), "--warehouse", str(root), "--format", "json", *options])
 
@@ -165,10 +167,17 @@ def test_a_signal_stops_cleanly_and_a_second_build_is_told_who_holds_the_lock(
     assert not safe & set(shards_run)
 
 
-def build_with_files_limited(town, root, most_bytes):
+def build_with_files_limited(town, root, step):
+    """From that step of the search on, the system itself refuses writes, part of the way through a file."""
     import resource
 
-    resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
+    original = getattr(Search, step)
+
+    def limited(*arguments):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+        return original(*arguments)
+
+    setattr(Search, step, limited)
     sys.stderr = open(os.devnull, "w")  # noqa: PTH123, SIM115
     command(town, root)
 
@@ -187,12 +196,10 @@ def build_until_the_disk_is_full(town, root, moment):
 def test_a_full_disk_leaves_the_old_build_whole(where, town, root, earlier, uninterrupted, quick):
     warehouse, changes = earlier
     shutil.copytree(warehouse, root)
+    refresh_catalog(root)
     old = content(root)
     if where in ("inputs", "parts"):
-        # The system itself refuses these writes, half way through a file.
-        model_bytes = (town.parent / "anytown.inp").stat().st_size
-        limit = 2000 if where == "inputs" else model_bytes + 1000
-        process = start(build_with_files_limited, town, root, limit)
+        process = start(build_with_files_limited, town, root, "estimate" if where == "inputs" else "run")
     else:
         name = "shard-3.json" if where == "a shard's record" else "manifest.json"
         process = start(build_until_the_disk_is_full, town, root, moment_of(changes, "os.rename", name) - 4)
@@ -208,7 +215,7 @@ def test_a_full_disk_leaves_the_old_build_whole(where, town, root, earlier, unin
 
 
 def republish(scenarios, root):
-    replay.BUILD_SAMPLE = 5
+    replay.BUILD_SAMPLE = replay.CHEAPEST = 3
     for turn in range(10):
         pumpdb.build(scenarios[turn % 2], warehouse=root, workers=1)
 
