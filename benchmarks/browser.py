@@ -82,5 +82,9 @@ def choose(page: "Page", label: str, option: str) -> None:
 
 def option_of(page: "Page", label: str, option: str) -> "Locator":
     """Open one of the sidebar's lists."""
-    page.get_by_role("combobox", name=label).click()
+    box = page.get_by_role("combobox", name=label)
+    # An open list closes when the sidebar scrolls, so the scrolling has to be over first.
+    box.scroll_into_view_if_needed()
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    box.click()
     return page.get_by_role("option", name=option, exact=True)

@@ -12,7 +12,7 @@ from pumpdb.query import Answer, Build
 from pumpdb.schedule import parse_schedule
 from pumpdb_app import series, summary, words
 from pumpdb_app.choices import Choices
-from pumpdb_app.desk import Desk, change, change_filters, current, keep
+from pumpdb_app.desk import Desk, change, change_filters, current, keep, open_desk
 from pumpdb_app.widgets import control
 from pumpdb_app.words import LABELS
 
@@ -190,9 +190,9 @@ def _until(build: Build, periods: int) -> str:
     return words.clock_after(build, periods) + (f", day {day + 1}" if day else "")
 
 
-def asked(desk: Desk) -> Answer:
-    """The answer, with the sidebar drawn even if there is none to be had, so that the cause can be undone."""
-    answer = None
+def answer_with(show: Callable[[Desk, Answer], None]) -> None:
+    """A page about the answer. The sidebar is drawn even if the lookup fails, so that the cause can be undone."""
+    desk, answer = open_desk(), None
     try:
         answer = desk.answer()
     except PumpdbError:
@@ -201,4 +201,8 @@ def asked(desk: Desk) -> Answer:
         raise
     finally:
         sidebar(desk, answer)
-    return answer
+    if answer:
+        with st.container():
+            show(desk, answer)
+    else:
+        summary.no_match(desk)

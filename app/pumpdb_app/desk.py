@@ -23,7 +23,8 @@ class Desk:
     build: Build
     nearest: Nearest | None
 
-    def answer(self) -> Answer:
+    def answer(self, *, relax: bool = False) -> Answer:
+        """Finding what to `relax` takes far longer than finding that nothing matches."""
         choices = self.choices
         return source.remembered(
             source.warehouse().best,
@@ -32,6 +33,7 @@ class Desk:
             filters=choices.filters,
             top=RANKED,
             rank=choices.rank,
+            relax=relax,
             **self.pricing,
         )
 

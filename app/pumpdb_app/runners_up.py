@@ -15,9 +15,10 @@ def runners_up(desk: Desk, answer: Answer) -> None:
     if len(answer) == 1:
         st.caption("No other stored schedule matches.")
         return
+    # Drawn only on request: a second chart would double the browser's work at each change of filter.
+    if st.toggle("Compare two, or choose a runner-up", key="comparing", persist_state="session"):
+        _compare(desk, answer)
     _table(desk.build, answer)
-    st.subheader("Compare two", anchor=False)
-    _compare(desk, answer)
 
 
 def _table(build: Build, answer: Answer) -> None:

@@ -100,9 +100,13 @@ def notes(desk: Desk, answer: Answer) -> None:
         st.info("  \n".join(map(words.message, said)), icon=":material/info:")
 
 
-def no_match(desk: Desk, answer: Answer) -> None:
+def no_match(desk: Desk) -> None:
+    """Pages draw an answer in one container. Emptying its place takes the last one off the screen before the wait."""
+    st.empty()
     heading("No schedule matches", desk)
     in_force(desk)
+    with st.spinner("Looking for the least change that gives a match"):
+        answer = desk.answer(relax=True)
     st.warning(words.message(answer.why_empty), icon=":material/search_off:")
     for index, advice in enumerate(answer.relaxations):
         label = words.plain(words.relaxation(advice, desk.build))

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import streamlit as st
 from pumpdb_app import controls, source, summary, words
 from pumpdb_app.charts import hydraulics
-from pumpdb_app.desk import Desk, open_desk
+from pumpdb_app.desk import Desk
 from pumpdb_app.widgets import show_table
 
 import pumpdb
 from pumpdb.clock import clock_text
-from pumpdb.query import Build, Ranked
+from pumpdb.query import Answer, Build, Ranked
 
 if TYPE_CHECKING:
     from pumpdb.explanation import Explanation
@@ -93,12 +93,7 @@ def places(explained: "Explanation") -> None:
         st.caption("A margin is the closest that a level or pressure comes to its limit. The map rings the tightest.")
 
 
-def show() -> None:
-    desk = open_desk()
-    answer = controls.asked(desk)
-    if not answer:
-        summary.no_match(desk, answer)
-        return
+def show_answer(desk: Desk, answer: Answer) -> None:
     build, ranked = desk.build, desk.chosen(answer)
     with st.container():
         summary.heading(f"{summary.title(desk, answer)}: {words.money(ranked.cost, build.currency)}", desk)
@@ -118,4 +113,4 @@ def show() -> None:
         st.caption(words.plain(f"Pumps on in each period from {build.clocks[0]}: {ranked.schedule}"))
 
 
-show()
+controls.answer_with(show_answer)

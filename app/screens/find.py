@@ -6,11 +6,11 @@ from typing import Literal
 import streamlit as st
 from pumpdb_app import controls, source, summary, words
 from pumpdb_app.charts.timeline import timeline
-from pumpdb_app.desk import Desk, open_desk
+from pumpdb_app.desk import Desk
 from pumpdb_app.runners_up import runners_up
 
 import pumpdb
-from pumpdb.query import Ranked
+from pumpdb.query import Answer, Ranked
 
 
 def download(desk: Desk, ranked: Ranked, kind: Literal["csv", "inp"], label: str) -> None:
@@ -42,12 +42,7 @@ def download(desk: Desk, ranked: Ranked, kind: Literal["csv", "inp"], label: str
     )
 
 
-def show() -> None:
-    desk = open_desk()
-    answer = controls.asked(desk)
-    if not answer:
-        summary.no_match(desk, answer)
-        return
+def show_answer(desk: Desk, answer: Answer) -> None:
     ranked = desk.chosen(answer)
     # Containers that are always there keep the charts in their places, so that the browser need not remake them.
     with st.container():
@@ -71,4 +66,4 @@ def show() -> None:
     runners_up(desk, answer)
 
 
-show()
+controls.answer_with(show_answer)

@@ -185,7 +185,7 @@ def test_a_build_with_nothing_feasible_says_why():
 
 
 def test_a_runner_up_is_compared_chosen_and_let_go():
-    app, expected = opened(), best()
+    app, expected = ran(opened().toggle(key="comparing").set_value(True)), best()
     against = app.selectbox(key="against")
     app = ran(against.select(against.options[2]))
     assert f"No. 3 against no. 1: +${expected[2]['cost'] - expected[0]['cost']:,.2f}" in said(app.markdown)
