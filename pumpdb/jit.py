@@ -29,6 +29,11 @@ def inner(function: Function) -> Function:
     return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def separate(function: Function) -> Function:
+    """Compile a hot loop that only kernels call, as a function of its own, so that it has all the registers."""
+    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 @cache
 def _fingerprint(folder: Path) -> str:
     package = Path(__file__).parent

@@ -62,7 +62,7 @@ def volume_bound(
         rest[: min(max(int((needed_ft3 - least_ft3) / bin_ft3 - 1e-6), 0), bins - 1)] = np.inf
     to_come = np.full((periods, bins, len(after)), np.inf, np.float32)
     for period in reversed(range(periods)):
-        for choice in np.flatnonzero(allowed[period]):
+        for choice in np.flatnonzero(allowed[period]).tolist():
             envelopes = engine.envelopes(period, choices[choice])
             if envelopes is None:
                 return None

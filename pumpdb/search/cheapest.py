@@ -48,11 +48,8 @@ class _Incumbents:
         cut = np.partition(costs, self._top - 1)[self._top - 1] if len(costs) > self._top else math.inf
         new = self._tree.found([*path[:-1], path[-1].take(np.flatnonzero(costs <= min(cut, self.ceiling)))])
         with self._lock:
-            both = (
-                Found._make(np.concatenate(pair, axis=-1) for pair in zip(self.found, new, strict=True))
-                if self.found
-                else new
-            )
+            blocks = [new] if self.found is None else [self.found, new]
+            both = Found._make(np.concatenate(columns, axis=-1) for columns in zip(*blocks, strict=True))
             digits = both.counts.reshape(math.prod(both.counts.shape[:2]), -1)
             order = np.lexsort([*digits[::-1], both.cost])
             is_new = np.append(True, np.diff(digits[:, order], axis=1).any(axis=0))[: len(order)]

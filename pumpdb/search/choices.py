@@ -32,8 +32,9 @@ def pump_counts(problem: Problem) -> list[tuple[int, ...]]:
     sizes = [len(station.pumps) + 1 for station in problem.stations]
     if math.prod(sizes) > MOST_CHOICES:
         raise InputError(
-            f"{problem.scenario.source}: its {len(sizes)} stations can run in {math.prod(sizes):,} ways in each period, "
-            f"and the limit is {MOST_CHOICES:,}. Schedule fewer pumps: those left out of [[stations]] keep their controls."
+            f"{problem.scenario.source}: its {len(sizes)} stations can run in {math.prod(sizes):,} ways a period, "
+            f"and the limit is {MOST_CHOICES:,}. Try fewer scheduled pumps: those left out of [[stations]] keep their "
+            "own controls."
         )
     return list(product(*map(range, sizes)))
 
@@ -54,7 +55,8 @@ def starts_automaton(problem: Problem) -> Starts:
     """The states that each station can reach within `max_starts`."""
     limits, periods = problem.scenario.limits, problem.scenario.horizon.periods
     widest = max(len(station.pumps) for station in problem.stations)
-    begin, after, last, rises = [], [], [], []
+    after: list[list[int]] = []
+    begin, last, rises = [], [], []
     for station in problem.stations:
         pumps, offset = len(station.pumps), len(after)
         budget = pumps * min(limits.max_starts, periods)
@@ -75,4 +77,6 @@ def starts_automaton(problem: Problem) -> Starts:
             after.append(row)
             last.append(max(previous, 0))
             rises.append(risen + max(first - previous, 0))
-    return Starts(*(np.array(table, np.int32) for table in (begin, after, last)), np.array(rises, np.int16))
+    return Starts(
+        np.array(begin, np.int32), np.array(after, np.int32), np.array(last, np.int32), np.array(rises, np.int16)
+    )

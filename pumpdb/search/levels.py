@@ -126,7 +126,7 @@ def judge(
         short = False
         for tank in range(tanks):
             short |= outcome.states[tank, slot] < rules.end_ft3[tank]
-        reason = np.int64(outcome.reason[slot])
+        reason = int(outcome.reason[slot])
         reason = _END_LEVEL if short & (reason == _OK) else reason
         verdict[chosen[slot]] = reason
         children[chosen[slot]] += reason == _OK

@@ -17,9 +17,9 @@ from pumpdb.search.tree import Stop, Tree, check
 
 _POPULATIONS = 8
 _STUDENT_95 = 2.365
-_MOST_MEMBERS, _LEAST_MEMBERS = 256, 4
+_MOST_MEMBERS = 256
 _BUDGET_SECONDS = 2.0
-_MOST_CHOICES = 12
+_LEAST_CHOICES, _MOST_CHOICES = 3, 12
 _FRACTIONS = tuple(2.0**-halvings for halvings in range(12, -1, -1))
 # Timing a probe's small batches says only so much about a build's large ones.
 _TIMING_DOUBT = 1.5
@@ -27,10 +27,10 @@ _TIMING_DOUBT = 1.5
 
 @dataclass(frozen=True)
 class Probe:
-    """Each population's estimates of the rows and of the children solved, and a period whose growth can be timed."""
+    """Each population's estimates of the rows and of the solutions, and a period whose growth can be timed."""
 
     rows: Floats
-    children: Floats
+    solutions: Floats
     cost_quantiles: tuple[tuple[float, float], ...]
     widest: tuple[int, Level, np.ndarray]
 
@@ -38,31 +38,36 @@ class Probe:
 def probe(tree: Tree, ceiling: float, should_stop: Stop = None) -> Probe:
     """Probe a tree. The same tree always gives the same result."""
     random, choices = np.random.default_rng(0), len(tree.choices)
-    affordable = _BUDGET_SECONDS / (tree.child_seconds * tree.periods * min(choices, _MOST_CHOICES) * _POPULATIONS)
-    members = int(np.clip(affordable, _LEAST_MEMBERS, _MOST_MEMBERS))
     level, population = tree.root().take(np.zeros(_POPULATIONS, np.intp)), np.arange(_POPULATIONS)
-    weight, children = np.ones(_POPULATIONS), np.zeros(_POPULATIONS)
-    widest, most = (0, level, np.ones((choices, 1), bool)), 0
+    weight, solutions = np.ones(_POPULATIONS), np.zeros(_POPULATIONS)
+    widest, most, child_seconds = (0, level, np.ones((choices, 1), bool)), 0, tree.child_seconds
     for period in range(tree.periods):
         check(should_stop)
-        rows = _thin(population, weight, members, random)
+        affordable = _BUDGET_SECONDS / (child_seconds * tree.periods * _POPULATIONS)
+        sampled = min(int(np.clip(affordable, _LEAST_CHOICES, _MOST_CHOICES)), choices)
+        rows = _thin(population, weight, int(np.clip(affordable / sampled, 1, _MOST_MEMBERS)), random)
         level, population = level.take(rows), population[rows]
-        only = np.ones((choices, 1), bool)
-        if choices > _MOST_CHOICES:
-            only = (random.permutation(choices) < _MOST_CHOICES)[:, None]
-            weight *= choices / _MOST_CHOICES
-        tried = (tree.screen(period, level, ceiling)[1] == Reason.OK) & only
-        children += weight * np.bincount(population, tried.sum(axis=0), _POPULATIONS)
+        viable = tree.screen(period, level, ceiling)[1] == Reason.OK
+        candidates = np.flatnonzero(viable.any(axis=1))
+        only = np.isin(np.arange(choices), random.permutation(candidates)[:sampled])[:, None]
+        weight *= max(len(candidates) / sampled, 1)
+        tried, tally = viable & only, tree.new_tally()
         if tried.sum() > most:
             widest, most = (period, level, tried), tried.sum()
-        level = tree.grow(period, level, ceiling, tree.new_tally(), only=only)
+        level = tree.grow(period, level, ceiling, tally, only=only)
+        if tally.solutions:
+            # A day on which tanks chatter can take many times the regular steps.
+            solutions += (
+                weight * np.bincount(population, tried.sum(axis=0), _POPULATIONS) * tally.solutions / tried.sum()
+            )
+            child_seconds = tree.solution_seconds * tally.solutions / tried.sum()
         population = population[level.parent]
     quantiles: tuple[tuple[float, float], ...] = ()
     if level.size:
         costs = tree.outlook(tree.periods, level)
         marks = np.quantile(costs, _FRACTIONS, weights=weight[population], method="inverted_cdf")
         quantiles = tuple(zip(_FRACTIONS, marks.tolist(), strict=True))
-    return Probe(weight * np.bincount(population, minlength=_POPULATIONS), children, quantiles, widest)
+    return Probe(weight * np.bincount(population, minlength=_POPULATIONS), solutions, quantiles, widest)
 
 
 def _thin(population: np.ndarray, weight: Floats, members: int, random: np.random.Generator) -> np.ndarray:
@@ -80,15 +85,15 @@ def _thin(population: np.ndarray, weight: Floats, members: int, random: np.rando
 def estimate(tree: Tree, probed: Probe) -> Estimate:
     """Turn a probe into rows and seconds, by timing the growth of its widest period."""
     period, level, tried = probed.widest
-    began = time.thread_time()
-    tree.grow(period, level, np.inf, tree.new_tally(), only=tried)
+    began, tally = time.thread_time(), tree.new_tally()
+    tree.grow(period, level, np.inf, tally, only=tried)
     # A coarse clock, as on Windows, may see no time pass at all.
-    child_seconds = (time.thread_time() - began) / max(tried.sum(), 1) or tree.child_seconds
-    least, most = _interval(probed.children * child_seconds)
+    seconds = probed.solutions * ((time.thread_time() - began) / max(tally.solutions, 1) or tree.solution_seconds)
+    least, most = _interval(seconds)
     return Estimate(
         rows=float(probed.rows.mean()),
         rows_interval=_interval(probed.rows),
-        core_seconds=float(probed.children.mean() * child_seconds),
+        core_seconds=float(seconds.mean()),
         core_seconds_interval=(least / _TIMING_DOUBT, most * _TIMING_DOUBT),
         cost_quantiles=probed.cost_quantiles,
     )

@@ -47,7 +47,7 @@ class Search:
         tree, ceiling = self._tree, self._ceiling(workers, should_stop)
         limit = math.inf if ceiling is None else ceiling
         if shard_count is None:
-            seconds = self._probe(limit, should_stop).children.mean() * tree.child_seconds
+            seconds = self._probe(limit, should_stop).solutions.mean() * tree.solution_seconds
             shard_count = math.ceil(
                 min(max(min(seconds / _SMALL_SHARD_SECONDS, _SMALL_SHARDS), seconds / _SHARD_SECONDS, 1), _MOST_SHARDS)
             )

@@ -24,6 +24,7 @@ Path = list[Level]
 _PASSED_OVER = 255
 _MOST_CHILDREN = 65_536
 _BLOCK_SECONDS = 0.25
+_LEAST_BLOCK = 32
 # Rough seconds for one link in one solution. They size blocks, probes and shards, which must not depend on a clock.
 _LINK_SECONDS = {"native": 8e-9, "epanet": 5e-7}
 
@@ -57,8 +58,11 @@ class Tree:
             slack=rounding_slack(problem, units_per_kwh),
         )
         steps = math.ceil(problem.scenario.horizon.period_seconds / network.times.hydraulic_step_seconds)
-        self.child_seconds = steps * len(network.links.ids) * _LINK_SECONDS[engine.name]
-        self.block = max(int(min(_MOST_CHILDREN, _BLOCK_SECONDS / self.child_seconds)) // len(self.choices), 32)
+        self.solution_seconds = len(network.links.ids) * _LINK_SECONDS[engine.name]
+        self.child_seconds = steps * self.solution_seconds
+        self.block = max(
+            int(min(_MOST_CHILDREN, _BLOCK_SECONDS / self.child_seconds)) // len(self.choices), _LEAST_BLOCK
+        )
 
     def new_tally(self) -> Tally:
         return Tally(np.zeros((self.periods, len(Reason)), np.int64))

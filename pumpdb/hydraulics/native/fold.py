@@ -50,12 +50,12 @@ def fold(twigs: list[Twig], formula: int, pipes: np.ndarray, demand_cfs: Floats,
     for twig in twigs:
         demand_cfs[twig.parent] += demand_cfs[twig.junction]
     loss_ft = demand_cfs[[twig.junction for twig in twigs]]
-    table = lane_table(len(twigs), np.float64)
+    flows, losses, gradients = (lane_table(len(twigs), np.float64) for _ in range(3))
     for first in range(0, loss_ft.shape[1], WIDTH):
         some = loss_ft[:, first : first + WIDTH]
-        table[:, : some.shape[1]] = some
-        losses_at(formula, pipes, table)
-        some[:] = table[:, : some.shape[1]]
+        flows[:, : some.shape[1]] = some
+        losses_at(formula, pipes, flows, losses, gradients)
+        some[:] = losses[:, : some.shape[1]]
     for twig, loss in zip(twigs, loss_ft, strict=True):
         low[twig.parent] = np.maximum(low[twig.parent], low[twig.junction] + loss)
         high[twig.parent] = np.minimum(high[twig.parent], high[twig.junction] + loss)

@@ -140,6 +140,7 @@ for _symbol, _name in {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq",
 _define(operator.neg, _common, [(_LanesType,)], lambda c, b, kinds, values: b.fneg(values[0]))
 _define(operator.invert, lambda _: _MASK, [(_LanesType,)], lambda c, b, kinds, values: b.not_(values[0]))
 _define(abs, _common, [(_LanesType,)], lambda c, b, kinds, values: _call(b, "fabs", values[0]))
+_define(np.sqrt, _common, [(_LanesType,)], lambda c, b, kinds, values: _call(b, "sqrt", values[0]))
 _define(np.floor, _common, [(_LanesType,)], lambda c, b, kinds, values: _call(b, "floor", values[0]))
 _define(
     operator.getitem,
@@ -177,6 +178,13 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
         return builder.select(args[0], chosen, other)
 
     return to(mask, yes, no), emit
+
+
+@intrinsic
+def count_lanes(_: Any, mask: Any) -> Any:
+    """In how many lanes the mask holds."""
+    bits, whole = ir.IntType(WIDTH), ir.IntType(64)
+    return types.int64(mask), lambda c, b, sig, args: b.zext(b.ctpop(b.bitcast(args[0], bits)), whole)
 
 
 @intrinsic
@@ -243,17 +251,14 @@ def scale(_: Any, value: Any, biased: Any) -> Any:
 
 @intrinsic
 def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
-    """A tuple of coefficients, constant first, evaluated by Estrin's scheme: half as deep a chain as Horner's."""
+    """A tuple of coefficients, constant first, evaluated by Horner's rule."""
 
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, args[1])
-        terms, power = [_convert(context, builder, value, coefficients.dtype, x) for value in values], args[0]
-        while len(terms) > 1:
-            pairs = zip(terms[::2], terms[1::2], strict=False)
-            odd = terms[-1:] if len(terms) % 2 else []
-            terms = [builder.fadd(a, builder.fmul(b, power, flags=_FLAGS), flags=_FLAGS) for a, b in pairs] + odd
-            power = builder.fmul(power, power)
-        return terms[0]
+        values = reversed(cgutils.unpack_tuple(builder, args[1]))
+        total, *terms = (_convert(context, builder, value, coefficients.dtype, x) for value in values)
+        for term in terms:
+            total = builder.fadd(builder.fmul(total, args[0], flags=_FLAGS), term, flags=_FLAGS)
+        return total
 
     return x(x, coefficients), emit
 

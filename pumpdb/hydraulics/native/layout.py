@@ -34,13 +34,13 @@ class Layout:
         plain = set(np.flatnonzero((links.kind == LinkKind.PIPE) & (links.state != LinkState.CLOSED)).tolist())
         plain -= self._controlled
         self.twigs = find_twigs(network, plain)
-        self.devices = [link for link in range(len(links.ids)) if link not in plain]
+        self.devices = sorted(set(range(len(links.ids))) - plain, key=lambda link: (links.kind[link], link))
         self.links = sorted(plain - {twig.pipe for twig in self.twigs}) + self.devices
         self.emitters = np.flatnonzero(network.nodes.emitter_cfs[: network.nodes.junctions]).tolist()
         self._device_of = {link: device for device, link in enumerate(self.devices)}
         self._pattern = self._factorise()
         self.junctions = [node for node in self._pattern.row_of if node != GROUND]
-        fixed = [node.node for node in (*network.tanks, *network.reservoirs)]
+        fixed = [tank.node for tank in network.tanks] + [reservoir.node for reservoir in network.reservoirs]
         self._row_of = {node: row for row, node in enumerate(self.junctions + fixed)}
         # Heads are measured from about the tanks' level, where their small differences drive the flows.
         surfaces = [network.nodes.elevation_ft[tank.node] + tank.initial_level_ft for tank in network.tanks]

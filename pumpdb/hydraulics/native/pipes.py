@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pumpdb.hydraulics.native.lanes import Lanes, any_lane, larger, rows, where
+from pumpdb.hydraulics.native.lanes import Lanes, Rows, any_lane, larger, rows, where
 from pumpdb.hydraulics.native.maths import log2, power, small_power
 from pumpdb.hydraulics.native.tables import (
     CHEZY_MANNING,
@@ -19,7 +19,7 @@ from pumpdb.hydraulics.native.tables import (
     HEAD_TOLERANCE_FT,
     OPEN,
 )
-from pumpdb.jit import inner, kernel
+from pumpdb.jit import inner, kernel, separate
 
 FORMULAS = {"H-W": HAZEN_WILLIAMS, "D-W": DARCY_WEISBACH, "C-M": CHEZY_MANNING}
 _HAZEN_EXPONENT = 1.852
@@ -41,22 +41,27 @@ def minor_resistance(coefficient: float, diameter_ft: float) -> float:
     return 0.02517 * coefficient / diameter_ft**4
 
 
-@inner
-def pipe_loss(formula: int, pipe: Any, flow: Lanes) -> tuple[Lanes, Lanes]:
-    """Friction and minor loss together."""
-    size = abs(flow)
+@separate
+def pipe_losses(formula: int, pipes: np.ndarray, flow: Rows, loss: Rows, gradient: Rows) -> None:
+    """Friction and minor loss together, for the first rows of each table."""
     if formula == HAZEN_WILLIAMS:
-        slope = pipe.resistance * size * small_power(size, _HAZEN_EXPONENT - 2)
-        gradient = _HAZEN_EXPONENT * slope
+        for row in range(len(pipes)):
+            size = abs(flow[row])
+            slope = pipes[row].resistance * size * small_power(size, _HAZEN_EXPONENT - 2)
+            loss[row], gradient[row] = slope * flow[row], _HAZEN_EXPONENT * slope
     elif formula == DARCY_WEISBACH:
-        slope, gradient = _darcy_weisbach(pipe, size)
+        for row in range(len(pipes)):
+            slope, gradient[row] = _darcy_weisbach(pipes[row], abs(flow[row]))
+            loss[row] = slope * flow[row]
     else:
-        slope = pipe.resistance * size
-        gradient = 2 * slope
-    if pipe.minor > 0:
-        slope += pipe.minor * size
-        gradient += 2 * pipe.minor * size
-    return slope * flow, gradient
+        for row in range(len(pipes)):
+            slope = pipes[row].resistance * abs(flow[row])
+            loss[row], gradient[row] = slope * flow[row], 2 * slope
+    for row in range(len(pipes)):
+        if pipes[row].minor > 0:
+            slope = pipes[row].minor * abs(flow[row])
+            loss[row] += slope * flow[row]
+            gradient[row] += 2 * slope
 
 
 @inner
@@ -98,8 +103,6 @@ def check_valve_status(status: Lanes, drop_ft: Lanes, flow: Lanes) -> Lanes:
 
 
 @kernel
-def losses_at(formula: int, pipes: np.ndarray, flows: np.ndarray) -> None:
-    """Replace the flows in a lane table, a row for each pipe, by their head losses."""
-    table = rows(flows, 0)
-    for index in range(len(pipes)):
-        table[index] = pipe_loss(formula, pipes[index], table[index])[0]
+def losses_at(formula: int, pipes: np.ndarray, flow: np.ndarray, loss: np.ndarray, gradient: np.ndarray) -> None:
+    """`pipe_losses`, for Python."""
+    pipe_losses(formula, pipes, rows(flow, 0), rows(loss, 0), rows(gradient, 0))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pumpdb.hydraulics.native.lanes import Lanes, larger, smaller, where
+from pumpdb.hydraulics.native.lanes import Lanes, Mask, larger, smaller, where
 from pumpdb.hydraulics.native.maths import curve_at, line_at, power
 from pumpdb.hydraulics.native.tables import (
     CLOSED,
@@ -45,9 +45,7 @@ def head_law(pump: Pump) -> dict[str, float]:
 
 @inner
 def working_flow(pump: Any, flow: Lanes, speed: Lanes, lift_ft: Lanes) -> Lanes:
-    """The flow about which to linearise. The law of constant power has no meaning at or below zero flow."""
-    if pump.kind != CONSTANT_POWER:
-        return flow
+    """The flow about which to linearise a pump of constant power, whose law has no meaning at or below zero flow."""
     return where(flow > ZERO_FLOW_CFS, flow, pump.drop_ft * speed * speed * speed / larger(lift_ft, 100))
 
 
@@ -72,6 +70,12 @@ def pump_status(pump: Any, status: Lanes, speed: Lanes, lift_ft: Lanes) -> Lanes
     """A pump that is on stalls when it is asked for more than its shutoff head."""
     stalled = lift_ft > pump.shutoff_ft * speed * speed + HEAD_TOLERANCE_FT
     return where(status == CLOSED, status, where(stalled, STALLED, OPEN))
+
+
+@inner
+def cannot_deliver(pump: Any, status: Lanes, speed: Lanes, lift_ft: Lanes) -> Mask:
+    """Stalled, or dead-headed at the shutoff head, which EPANET passes or fails by the sign of a rounding error."""
+    return (status == STALLED) | ((status == OPEN) & (lift_ft > pump.shutoff_ft * speed * speed - HEAD_TOLERANCE_FT))
 
 
 @inner

@@ -6,13 +6,16 @@ single precision converges to about 1e-7 of each link's loss.
 
 from typing import Any
 
+import numpy as np
+
 from pumpdb.hydraulics.native import linear
-from pumpdb.hydraulics.native.lanes import Lanes, Mask, any_lane, larger, like, where
-from pumpdb.hydraulics.native.pipes import check_valve_status, emitter_loss, pipe_loss
+from pumpdb.hydraulics.native.lanes import Lanes, Mask, Rows, any_lane, count_lanes, larger, like, where
+from pumpdb.hydraulics.native.pipes import check_valve_status, emitter_loss, pipe_losses
 from pumpdb.hydraulics.native.pumps import pump_loss, pump_status, working_flow
 from pumpdb.hydraulics.native.tables import (
     ACTIVE,
     CLOSED_GRADIENT,
+    CONSTANT_POWER,
     FCV,
     OPEN,
     PRV,
@@ -24,7 +27,7 @@ from pumpdb.hydraulics.native.tables import (
     Work,
 )
 from pumpdb.hydraulics.native.valves import flow_valve_status, pressure_valve_status, valve_loss
-from pumpdb.jit import inner
+from pumpdb.jit import inner, separate
 
 _HOLDING_CONDUCTANCE = 1e10
 _LAST_EARLY_CHECK = 10
@@ -32,18 +35,21 @@ _VALVE_TOLERANCE = 2e-6
 
 
 @inner
-def balance(grid: Grid, moment: Moment, effort: Effort, work: Work) -> Mask:
-    """Iterate from the flows and heads in `work`; return the lanes that did not converge.
+def balance(grid: Grid, moment: Moment, effort: Effort, work: Work, stragglers: int) -> Mask:
+    """Iterate from the flows and heads in `work` until at most `stragglers` lanes are unconverged, and return those.
 
     A lane has converged when no status changes and its flows change by at most `effort.tolerance` of their sum, which
     is EPANET's test. It is then frozen, so its result does not depend on how long its neighbours take.
     """
     moving, trial = like(work.flow, 0) == 0, 0
-    while trial < effort.trials and any_lane(moving):
+    while trial < effort.trials and count_lanes(moving) > stragglers:
         trial += 1
-        _linearise(grid, moment, effort.least_gradient, work)
+        _clear(moment.demand_cfs, len(grid.elimination.row) + 1, work.excess, work.matrix)
+        _linearise(grid, work, moving)
+        _connect(grid.links, effort.least_gradient, work)
         linear.solve(grid.elimination, work.matrix, work.excess)
-        settled = _move(grid, work, moving, effort.tolerance)
+        changes, flows = _move(grid.links, grid.junctions, grid.nodes, work, where(moving, like(work.flow, 1), 0))
+        settled = changes <= effort.tolerance * larger(flows, 1e-3 * grid.flow_scale_cfs)
         if len(grid.valves):
             settled &= _settle_pressure_valves(grid, moment, work, moving)
         # Like EPANET, look at other links now and then early on, and afterwards only once the flows have settled.
@@ -53,30 +59,33 @@ def balance(grid: Grid, moment: Moment, effort: Effort, work: Work) -> Mask:
 
 
 @inner
-def _linearise(grid: Grid, moment: Moment, least_gradient: float, work: Work) -> None:
-    """Build the linear system. A floor under the gradients bounds its conditioning and leaves its solution alone."""
-    for entry in range(len(grid.elimination.row) + 1):
-        work.matrix[entry] = 0
-    for node in range(grid.junctions):
-        work.excess[node] = -moment.demand_cfs[node]
-    floor = like(work.flow, least_gradient)
-    for row in range(grid.pipes):
-        loss, gradient = pipe_loss(grid.formula, grid.links[row], work.flow[row])
-        _connect(work, grid.links[row], row, loss, larger(gradient, floor))
-    for pipe in grid.gated_pipes:
-        row = grid.pipes + pipe.device
-        loss, gradient = pipe_loss(grid.formula, grid.links[row], work.flow[row])
-        _connect_device(grid, work, pipe.device, loss, larger(gradient, floor))
+def _clear(demand_cfs: np.ndarray, entries: int, excess: Rows, matrix: Rows) -> None:
+    for entry in range(entries):
+        matrix[entry] = 0
+    for node in range(len(demand_cfs)):
+        excess[node] = -demand_cfs[node]
+
+
+@inner
+def _linearise(grid: Grid, work: Work, moving: Mask) -> None:
+    """Find every link's loss and gradient at its present flow."""
+    loss, gradient = work.correction, work.conductance
+    pipe_losses(grid.formula, grid.links[: grid.pipes + len(grid.gated_pipes)], work.flow, loss, gradient)
     for pump in grid.pumps:
         row, speed = grid.pipes + pump.device, work.setting[pump.device]
-        work.flow[row] = working_flow(pump, work.flow[row], speed, -_drop(work, grid.links[row]))
-        loss, gradient = pump_loss(pump, grid.segments, work.flow[row], speed)
-        _connect_device(grid, work, pump.device, loss, larger(gradient, floor))
+        if any_lane(work.status[pump.device] >= OPEN):
+            if pump.kind == CONSTANT_POWER:
+                flow = working_flow(pump, work.flow[row], speed, -_drop(work, grid.links[row]))
+                work.flow[row] = where(moving & (work.status[pump.device] >= OPEN), flow, work.flow[row])
+            loss[row], gradient[row] = pump_loss(pump, grid.segments, work.flow[row], speed)
     for valve in grid.valves:
-        _connect_valve(grid, work, valve, floor)
+        _linearise_valve(grid, work, valve)
+    for device in range(grid.devices):
+        row, is_open = grid.pipes + device, work.status[device] >= OPEN
+        loss[row] = where(is_open, loss[row], CLOSED_GRADIENT * work.flow[row])
+        gradient[row] = where(is_open, gradient[row], CLOSED_GRADIENT)
     for row in range(grid.pipes + grid.devices, len(grid.links)):
-        loss, gradient = emitter_loss(grid.emitter_exponent, grid.links[row], work.flow[row])
-        _connect(work, grid.links[row], row, loss, larger(gradient, floor))
+        loss[row], gradient[row] = emitter_loss(grid.emitter_exponent, grid.links[row], work.flow[row])
 
 
 @inner
@@ -85,32 +94,11 @@ def _drop(work: Work, link: Any) -> Lanes:
 
 
 @inner
-def _connect(work: Work, link: Any, row: int, loss: Lanes, gradient: Lanes) -> None:
-    """Add a link whose next flow is its flow + correction + conductance × the change in its drop of head."""
-    start, end, entry = link.start, link.end, link.entry
-    conductance = 1 / gradient
-    correction = conductance * (work.head[start] - work.head[end] - loss)
-    flow = work.flow[row] + correction
-    work.conductance[row], work.correction[row] = conductance, correction
-    work.matrix[entry] += conductance
-    work.excess[start] -= flow
-    work.excess[end] += flow
-
-
-@inner
-def _connect_device(grid: Grid, work: Work, device: int, loss: Lanes, gradient: Lanes) -> None:
-    row, is_open = grid.pipes + device, work.status[device] >= OPEN
-    loss = where(is_open, loss, CLOSED_GRADIENT * work.flow[row])
-    _connect(work, grid.links[row], row, loss, where(is_open, gradient, CLOSED_GRADIENT))
-
-
-@inner
-def _connect_valve(grid: Grid, work: Work, valve: Any, floor: Lanes) -> None:
+def _linearise_valve(grid: Grid, work: Work, valve: Any) -> None:
     """A throttling valve passes a given flow whatever its ends do; a pressure valve also pins one end's head."""
     row, setting = grid.pipes + valve.device, work.setting[valve.device]
     link, flow = grid.links[row], work.flow[row]
     loss, gradient = valve_loss(valve, link, flow, setting)
-    gradient = larger(gradient, floor)
     if valve.kind != TCV:
         active = work.status[valve.device] == ACTIVE
         gradient = where(active, CLOSED_GRADIENT, gradient)
@@ -121,25 +109,43 @@ def _connect_valve(grid: Grid, work: Work, valve: Any, floor: Lanes) -> None:
             hold = like(flow, where(active, _HOLDING_CONDUCTANCE, 0))
             work.matrix[valve.ground] += hold
             work.excess[valve.node] += hold * where(active, valve.elevation_ft + setting - work.head[valve.node], 0)
-    _connect_device(grid, work, valve.device, loss, gradient)
+    work.correction[row], work.conductance[row] = loss, gradient
 
 
-@inner
-def _move(grid: Grid, work: Work, moving: Mask, tolerance: float) -> Mask:
-    """Apply the changes of head to the moving lanes, and return those whose flows hardly changed."""
-    for node in range(grid.junctions, grid.nodes):
+@separate
+def _connect(links: np.ndarray, least_gradient: float, work: Work) -> None:
+    """Assemble the system. A link's next flow is its flow + correction + conductance × the change in its drop of head.
+
+    The floor under the gradients bounds the system's conditioning and leaves the solution alone.
+    """
+    floor = like(work.flow, least_gradient)
+    for row in range(len(links)):
+        start, end, entry = links[row].start, links[row].end, links[row].entry
+        conductance = 1 / larger(work.conductance[row], floor)
+        correction = conductance * (work.head[start] - work.head[end] - work.correction[row])
+        flow = work.flow[row] + correction
+        work.conductance[row], work.correction[row] = conductance, correction
+        work.matrix[entry] += conductance
+        work.excess[start] -= flow
+        work.excess[end] += flow
+
+
+@separate
+def _move(links: np.ndarray, junctions: int, nodes: int, work: Work, share: Lanes) -> tuple[Lanes, Lanes]:
+    """Apply the changes of head to lanes whose share is one. Returns the sums of the flows' changes and sizes."""
+    for node in range(junctions, nodes):
         work.excess[node] = 0
-    for node in range(grid.junctions):
-        work.head[node] += where(moving, work.excess[node], 0)
+    for node in range(junctions):
+        work.head[node] += share * work.excess[node]
     changes, flows = like(work.flow, 0), like(work.flow, 0)
-    for row in range(len(grid.links)):
-        link = grid.links[row]
-        change = work.correction[row] + work.conductance[row] * (work.excess[link.start] - work.excess[link.end])
-        flow = work.flow[row] + where(moving, change, 0)
+    for row in range(len(links)):
+        across = work.excess[links[row].start] - work.excess[links[row].end]
+        change = work.correction[row] + work.conductance[row] * across
+        flow = work.flow[row] + share * change
         work.flow[row] = flow
         changes += abs(change)
         flows += abs(flow)
-    return changes <= tolerance * larger(flows, 1e-3 * grid.flow_scale_cfs)
+    return changes, flows
 
 
 @inner

@@ -6,7 +6,7 @@ from pumpdb.hydraulics.engine import END_LEVEL_TOLERANCE_FT
 from pumpdb.hydraulics.native import tanks
 from pumpdb.hydraulics.native.guess import Guess, start_from
 from pumpdb.hydraulics.native.lanes import Lanes, Rows, any_lane, double, larger, like, smaller, where
-from pumpdb.hydraulics.native.pumps import efficiency
+from pumpdb.hydraulics.native.pumps import cannot_deliver, efficiency
 from pumpdb.hydraulics.native.solver import balance
 from pumpdb.hydraulics.native.tables import (
     COST,
@@ -16,7 +16,6 @@ from pumpdb.hydraulics.native.tables import (
     PRESSURE_MARGIN_FT,
     REASON,
     SECONDS,
-    STALLED,
     TANK_MARGIN_FT,
     UNSOLVED,
     VOLUME,
@@ -40,7 +39,14 @@ _HEAD_ROUNDING_FT = 1e-4
 
 @inner
 def take_step(
-    grid: Grid, moment: Moment, switches: Switches, guess: Guess, effort: Effort, work: Work, ledger: Rows
+    grid: Grid,
+    moment: Moment,
+    switches: Switches,
+    guess: Guess,
+    effort: Effort,
+    work: Work,
+    ledger: Rows,
+    stragglers: int,
 ) -> bool:
     """Advance the batch in `ledger` by one step each, and return whether any state went unsolved."""
     seconds = ledger[SECONDS]
@@ -50,8 +56,8 @@ def take_step(
         work.head[grid.junctions + tank] = tanks.tank_head(grid, tank, ledger)
     for source in range(len(moment.source_head_ft)):
         work.head[grid.junctions + len(grid.tanks) + source] = moment.source_head_ft[source]
-    start_from(guess, grid, work)
-    unbalanced = balance(grid, moment, effort, work)
+    start_from(guess, grid.junctions, work)
+    unbalanced = balance(grid, moment, effort, work, stragglers)
     for device in range(grid.devices):
         row = grid.pipes + device
         work.flow[row] = where(work.status[device] >= OPEN, work.flow[row], 0)
@@ -135,7 +141,10 @@ def _judge_pressures(grid: Grid, moment: Moment, work: Work, ledger: Rows, reaso
 def _judge_pumps(grid: Grid, work: Work, reason: Lanes) -> Lanes:
     for pump in grid.pumps:
         if pump.scheduled:
-            reason = where(work.status[pump.device] == STALLED, _PUMP_HEAD, reason)
+            link = grid.links[grid.pipes + pump.device]
+            lift_ft = work.head[link.end] - work.head[link.start]
+            fails = cannot_deliver(pump, work.status[pump.device], work.setting[pump.device], lift_ft)
+            reason = where(fails, _PUMP_HEAD, reason)
     return reason
 
 

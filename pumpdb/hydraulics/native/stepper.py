@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pumpdb.hydraulics.native.guess import Guess
 from pumpdb.hydraulics.native.layout import Layout
@@ -50,7 +51,7 @@ class Stepper:
         """Step the ledger's live states through a moment, in place, and return the number of solutions."""
         return self._run(moment, counts, guess, ledger, most_steps, np.empty((0, 0), np.float32))
 
-    def solve(self, moment: Moment, counts: tuple[int, ...], guess: Guess, ledger: Floats) -> tuple[Floats, Floats]:
+    def solve(self, moment: Moment, counts: tuple[int, ...], guess: Guess, ledger: Floats) -> tuple[NDArray, NDArray]:
         """Take one step, and return the flows and the heads at its start: NaN where there was no solution."""
         links = len(self.grid.links)
         solved = np.full((links + self.grid.nodes, ledger.shape[1]), np.nan, np.float32)
@@ -62,11 +63,11 @@ class Stepper:
         self, moment: Moment, counts: tuple[int, ...], guess: Guess, ledger: Floats, most_steps: int, solved: np.ndarray
     ) -> int:
         def attempt(effort: Effort, dtype: type, ledger: Floats, solved: np.ndarray) -> tuple[int, int]:
-            scratch = Scratch.allocate(self.grid, guess.flows.shape[1], ledger, dtype)
+            scratch = Scratch.allocate(self.grid, guess, ledger, dtype)
             return sweep(self.grid, moment, self._switches(counts), guess, effort, scratch, ledger, most_steps, solved)
 
-        first = (self._double, np.float64) if self._needs_double else (self._single, np.float32)
-        solutions, failures = attempt(*first, ledger, solved)
+        effort, dtype = (self._double, np.float64) if self._needs_double else (self._single, np.float32)
+        solutions, failures = attempt(effort, dtype, ledger, solved)
         if failures and self._needs_double:
             ledger[REASON, ledger[REASON] == UNSOLVED] = Reason.UNBALANCED
         elif failures:

@@ -8,26 +8,31 @@ from pumpdb.hydraulics.native.guess import Guess
 from pumpdb.hydraulics.native.lanes import WIDTH, lane_table, rows
 from pumpdb.hydraulics.native.step import take_step
 from pumpdb.hydraulics.native.tables import REASON, SECONDS, UNSOLVED, Effort, Grid, Moment, Switches, Work
-from pumpdb.jit import inner, kernel
+from pumpdb.jit import inner, kernel, separate
+
+_STRAGGLERS = 8
 
 
 class Scratch(NamedTuple):
-    """Memory for one call: the solver's rows and where each table of Work starts, one batch, and the queue."""
+    """Memory for one call: the solver's rows and where each table of Work starts, one batch, and lists of states."""
 
     memory: np.ndarray
     starts: np.ndarray
     batch: np.ndarray
     queue: np.ndarray
+    retries: np.ndarray
+    failures: np.ndarray
 
     @classmethod
-    def allocate(cls, grid: Grid, terms: int, ledger: np.ndarray, dtype: type) -> "Scratch":
+    def allocate(cls, grid: Grid, guess: Guess, ledger: np.ndarray, dtype: type) -> "Scratch":
         links, entries = len(grid.links), len(grid.elimination.row) + 1
-        sizes = dict.fromkeys(("flow", "conductance", "correction"), links) | {"matrix": entries, "terms": terms}
+        sizes = dict.fromkeys(("flow", "conductance", "correction"), links) | {"matrix": entries}
+        sizes |= {"terms": guess.heads.shape[1], "bends": len(guess.shapes)}
         sizes |= {"head": grid.nodes, "excess": grid.nodes, "inflow": len(grid.tanks)}
         sizes |= {"status": grid.devices, "setting": grid.devices}
         starts = np.array([0, *(sizes[name] for name in Work._fields)]).cumsum()
-        batch, queue = lane_table(len(ledger), np.float64), np.empty(ledger.shape[1], np.uint32)
-        return cls(lane_table(starts[-1], dtype), starts * WIDTH, batch, queue)
+        batch, queues = lane_table(len(ledger), np.float64), np.empty((3, ledger.shape[1]), np.uint32)
+        return cls(lane_table(starts[-1], dtype), starts * WIDTH, batch, *queues)
 
 
 @inner
@@ -44,6 +49,7 @@ def _work(scratch: Scratch) -> Work:
         setting=rows(memory, starts[7]),
         inflow=rows(memory, starts[8]),
         terms=rows(memory, starts[9]),
+        bends=rows(memory, starts[10]),
     )
 
 
@@ -65,62 +71,78 @@ def sweep(
     If `solved` has rows, it gets each state's last flows and then heads. Returns the number of solutions, and of the
     states left UNSOLVED.
     """
-    queue, batch, work = scratch.queue, scratch.batch, _work(scratch)
-    waiting = 0
-    for state in range(ledger.shape[1]):
-        queue[waiting] = state
-        waiting += (ledger[REASON, state] == 0) & (ledger[SECONDS, state] < moment.end_seconds)
+    queue, retries, batch, work = scratch.queue, scratch.retries, scratch.batch, _work(scratch)
     steps = solutions = failures = 0
+    for state in range(len(queue)):
+        queue[state] = state
+    waiting = _keep_live(ledger, moment.end_seconds, queue, len(queue))
     while waiting and steps < most_steps:
         steps += 1
         solutions += waiting
-        kept = 0
-        for first in range(0, waiting, WIDTH):
-            used = min(WIDTH, waiting - first)
-            _gather(ledger, queue, first, used, batch)
-            if take_step(grid, moment, switches, guess, effort, work, rows(batch, 0)):
-                failures += _undo_unsolved(ledger, queue, first, used, batch)
-            _scatter(batch, queue, first, used, ledger)
-            _scatter(scratch.memory, queue, first, used, solved)
-            for lane in range(used):
-                queue[np.uint32(kept)] = queue[np.uint32(first + lane)]
-                kept += (batch[REASON, lane] == 0) & (batch[SECONDS, lane] < moment.end_seconds)
-        waiting = kept
+        # The few slowest lanes of each batch are left for a second pass, where they hold up only each other.
+        turn, count, stragglers = queue, waiting, _STRAGGLERS if waiting > 4 * WIDTH else 0
+        while count:
+            unsolved = 0
+            for first in range(0, count, WIDTH):
+                lanes = turn[first : min(first + WIDTH, count)]
+                _gather(ledger, lanes, batch)
+                if take_step(grid, moment, switches, guess, effort, work, rows(batch, 0), stragglers):
+                    unsolved = _set_aside(batch, lanes, ledger, retries if stragglers else scratch.failures, unsolved)
+                _scatter(batch, lanes, ledger)
+                _scatter(scratch.memory, lanes, solved)
+            failures += 0 if stragglers else unsolved
+            turn, count, stragglers = retries, unsolved if stragglers else 0, 0
+        waiting = _keep_live(ledger, moment.end_seconds, queue, waiting)
     return solutions, failures
 
 
-@inner
-def _undo_unsolved(ledger: np.ndarray, queue: np.ndarray, first: int, used: int, batch: np.ndarray) -> int:
-    undone = 0
-    for lane in range(used):
+@separate
+def _keep_live(ledger: np.ndarray, end_seconds: float, queue: np.ndarray, waiting: int) -> int:
+    reason, seconds, kept = ledger[REASON], ledger[SECONDS], 0
+    for state in queue[:waiting]:
+        queue[np.uint32(kept)] = state
+        kept += (reason[state] == 0) & (seconds[state] < end_seconds)
+    return kept
+
+
+@separate
+def _set_aside(batch: np.ndarray, lanes: np.ndarray, ledger: np.ndarray, retries: np.ndarray, count: int) -> int:
+    """Put the unsolved lanes back as they were, and add their states to the retries."""
+    for lane in range(len(lanes)):
         if batch[REASON, lane] == UNSOLVED:
             for row in range(len(ledger)):
-                batch[row, lane] = ledger[row, queue[first + lane]]
+                batch[row, lane] = ledger[row, lanes[lane]]
             batch[REASON, lane] = UNSOLVED
-            undone += 1
-    return undone
+            retries[count] = lanes[lane]
+            count += 1
+    return count
 
 
 @inner
-def _gather(table: np.ndarray, queue: np.ndarray, first: int, used: int, batch: np.ndarray) -> None:
+def _is_run(lanes: np.ndarray) -> bool:
+    return len(lanes) == WIDTH and lanes[WIDTH - 1] - lanes[0] == WIDTH - 1
+
+
+@separate
+def _gather(table: np.ndarray, lanes: np.ndarray, batch: np.ndarray) -> None:
     """Spare lanes repeat the last state, so that they converge with it."""
-    if used == WIDTH and queue[first + WIDTH - 1] - queue[first] == WIDTH - 1:
-        for row in range(len(table)):
-            rows(batch, 0)[row] = rows(table, row * table.shape[1] + queue[first])[0]
-        return
-    for lane in range(WIDTH):
-        state = queue[np.uint32(first + min(lane, used - 1))]
-        for row in range(len(table)):
-            batch[row, lane] = table[row, state]
+    for row in range(len(table)):
+        if _is_run(lanes):
+            rows(batch, 0)[row] = rows(table, row * table.shape[1] + lanes[0])[0]
+        else:
+            source, target = table[row], batch[row]
+            for lane in range(len(lanes)):
+                target[lane] = source[lanes[lane]]
+            for lane in range(len(lanes), WIDTH):
+                target[lane] = target[lane - 1]
 
 
-@inner
-def _scatter(batch: np.ndarray, queue: np.ndarray, first: int, used: int, table: np.ndarray) -> None:
-    if used == WIDTH and queue[first + WIDTH - 1] - queue[first] == WIDTH - 1:
-        for row in range(len(table)):
-            rows(table, row * table.shape[1] + queue[first])[0] = rows(batch, 0)[row]
-        return
-    for lane in range(used):
-        state = queue[np.uint32(first + lane)]
-        for row in range(len(table)):
-            table[row, state] = batch[row, lane]
+@separate
+def _scatter(batch: np.ndarray, lanes: np.ndarray, table: np.ndarray) -> None:
+    for row in range(len(table)):
+        if _is_run(lanes):
+            rows(table, row * table.shape[1] + lanes[0])[0] = rows(batch, 0)[row]
+        else:
+            source, target = batch[row], table[row]
+            for lane in range(len(lanes)):
+                target[lanes[lane]] = source[lane]

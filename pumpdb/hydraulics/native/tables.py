@@ -1,7 +1,7 @@
 """The tables that the kernels read. Units are feet, cubic feet a second and seconds; heads are above a datum.
 
 Node rows are the junctions in elimination order, then tanks, reservoirs and the ground under each emitter. Link rows
-are the plain pipes, then the devices (links that can close: gated pipes, pumps and valves), then the emitters.
+are the plain pipes, then the devices (links that can close: gated pipes, then pumps and valves), then the emitters.
 """
 
 from typing import NamedTuple
@@ -148,7 +148,10 @@ class Effort(NamedTuple):
 
 
 class Work(NamedTuple):
-    """The solver's memory for one batch. `excess` holds each junction's net inflow, and then its change of head."""
+    """The solver's memory for one batch. `excess` holds each junction's net inflow, and then its change of head.
+
+    `conductance` and `correction` first hold each link's gradient and loss. `bends` is the tail of `terms`.
+    """
 
     flow: Rows
     head: Rows
@@ -160,3 +163,4 @@ class Work(NamedTuple):
     setting: Rows
     inflow: Rows
     terms: Rows
+    bends: Rows

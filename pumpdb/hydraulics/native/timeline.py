@@ -34,12 +34,12 @@ def moments_by_period(layout: Layout) -> list[list[Moment]]:
     source_ft = [network.nodes.elevation_ft[node] * factors[pattern] - layout.datum_ft for node, pattern in sources]
     by_junction = [table[layout.junctions] for table in (demand_cfs, low, high)]
     tables = [np.ascontiguousarray(table.T) for table in (*by_junction, np.reshape(source_ft, (-1, len(begins))))]
-    prices = problem.prices.per_kwh.T[np.searchsorted(problem.prices.start_seconds, begins, side="right") - 1]
+    slices = np.searchsorted(problem.prices.start_seconds, begins, side="right") - 1
+    tables.append(np.ascontiguousarray(problem.prices.per_kwh.T[slices], np.float64))
 
     periods: list[list[Moment]] = [[] for _ in range(horizon.periods)]
     for index, begin in enumerate(begins):
         end, stop = float(edges[index + 1]), float(next_stops[index])
-        rows = [table[index] for table in tables]
-        moment = Moment(end, stop, stop % horizon.period_seconds == 0, *rows, np.array(prices[index], np.float64))
+        moment = Moment(end, stop, stop % horizon.period_seconds == 0, *(table[index] for table in tables))
         periods[begin // horizon.period_seconds].append(moment)
     return periods

@@ -20,7 +20,7 @@ _LOSSLESS_GRADIENT = 1e-6
 
 @inner
 def valve_loss(valve: Any, link: Any, flow: Lanes, setting: Lanes) -> tuple[Lanes, Lanes]:
-    """Loss and gradient when open. A valve's `resistance` is that of one velocity head, which a TCV's setting scales."""
+    """Loss and gradient when open. `resistance` is that of one velocity head, which a TCV's setting scales."""
     minor = like(flow, link.minor)
     if valve.kind == TCV:
         minor = where(setting == NO_SETTING, minor, setting * link.resistance)
