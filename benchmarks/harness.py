@@ -1,5 +1,6 @@
 """What the benchmarks share: a row of the table, and running the command in a process of its own."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,8 @@ import psutil
 from pumpdb.bundled import SCENARIOS
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+# An installed package has its bytecode, so a checkout must be let write its own.
+_AS_INSTALLED = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
 
 class Row(NamedTuple):
@@ -34,7 +37,7 @@ def run_pumpdb(*arguments: object) -> Run:
     command = [sys.executable, "-m", "pumpdb", *map(str, arguments)]
     with tempfile.TemporaryFile("w+", encoding="utf-8") as output, tempfile.TemporaryFile("w+") as notes:
         began, peak_bytes = time.perf_counter(), 0
-        process = psutil.Popen(command, stdout=output, stderr=notes)
+        process = psutil.Popen(command, stdout=output, stderr=notes, env=_AS_INSTALLED)
         while True:
             try:
                 peak_bytes = max(peak_bytes, process.memory_info().rss)

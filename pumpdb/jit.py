@@ -7,11 +7,24 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's runtime, compiled code cannot allocate, and passing an array costs no atomic reference count.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+class _LeanCache(FunctionCache):
+    """Numba's cache, without first importing everything that Numba can compile, SciPy included.
+
+    That takes longer than most searches, and code that uses no runtime needs none of it. This reaches into Numba,
+    which is why its version is capped.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 def kernel(function: Function) -> Function:
@@ -21,17 +34,14 @@ def kernel(function: Function) -> Function:
     the whole folder, where the functions that it calls live.
     """
     function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
-    return cast(Function, njit(cache=True, **_OPTIONS)(function))
+    dispatcher = njit(**_OPTIONS)(function)
+    dispatcher._cache = _LeanCache(function)
+    return cast(Function, dispatcher)
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call, into its callers."""
     return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-def separate(function: Function) -> Function:
-    """Compile a hot loop that only kernels call, as a function of its own, so that it has all the registers."""
-    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 @cache

@@ -2,7 +2,9 @@
 
 import atexit
 import copy
+import atexit
 import errno
+import gc
 import gc
 import io
 import os
@@ -119,6 +121,11 @@ _register("dashboard", "dashboard")
 
 def main() -> None:
     """Run the command line."""
+    # Our matrices are tiny, and a pool of BLAS threads would only spin beside the search's own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing the libraries makes many objects and no garbage. Sweeping them, then and at exit, is a fifth of a run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A console that lacks a character of some pump's id shows an escape rather than failing.

@@ -17,20 +17,22 @@ from pumpdb.network.model import Floats
 from pumpdb.network.problem import Problem
 from pumpdb.search.choices import SPENT, Starts
 
-_MOST_BINS, _LEAST_BINS = 2048, 256
+_MOST_BINS, _LEAST_BINS = 1024, 256
 _MOST_ENTRIES = 3e7
-_BINS_A_BAND = 16
+_BINS_A_BAND = 8
+NO_COLUMN = -(2**30)
 
 
 class Bound(NamedTuple):
-    """`to_come[period, bin, column]` bounds the cost from a period's start on, given the choice made for it.
+    """`to_come[period, bin × columns + column]` bounds the cost from a period's start on, given the choice made for it.
 
-    The bin is that of the tanks' total volume. The column is the sum of `column[state]` over the stations' states
-    after the choice. Without envelopes there is one bin and one column.
+    The bin is that of the tanks' total volume. The column is the sum over the stations of `column[count, state]`, which
+    is NO_COLUMN where that count takes a start too many. Without envelopes there is one bin and one column.
     """
 
     to_come: np.ndarray
     column: np.ndarray
+    bins: int
     least_ft3: float
     bins_per_ft3: float
 
@@ -41,7 +43,11 @@ def no_bound(problem: Problem, starts: Starts) -> Bound:
     ends = np.append(prices.start_seconds[1:], horizon.seconds)
     paid_until = ends[(prices.per_kwh < 0).any(axis=0)].max(initial=0)
     to_come = np.where(np.arange(horizon.periods) * horizon.period_seconds < paid_until, -np.inf, 0)
-    return Bound(to_come.astype(np.float32).reshape(-1, 1, 1), np.zeros_like(starts.last), 0.0, 0.0)
+    return Bound(to_come.astype(np.float32)[:, None].copy(), _by_count(starts, np.zeros_like(starts.last)), 1, 0.0, 0.0)
+
+
+def _by_count(starts: Starts, column_of_state: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.where(starts.after == SPENT, NO_COLUMN, column_of_state[starts.after]).T, np.int32)
 
 
 def volume_bound(
@@ -72,7 +78,7 @@ def volume_bound(
                 table = _step_back(envelope, table, least_ft3, bin_ft3)
             to_come[period, :, mine] = table
         _best_choice(to_come[period], after, rest)
-    return Bound(to_come, column, least_ft3, 1 / bin_ft3)
+    return Bound(to_come.reshape(periods, -1), _by_count(starts, column), bins, least_ft3, 1 / bin_ft3)
 
 
 class _Columns(NamedTuple):

@@ -8,8 +8,8 @@ from pumpdb.hydraulics.engine import Outcome
 from pumpdb.jit import inner, kernel
 from pumpdb.network.model import Floats
 from pumpdb.reasons import Reason
-from pumpdb.search.bounds import Bound
-from pumpdb.search.choices import SPENT, Starts
+from pumpdb.search.bounds import NO_COLUMN, Bound
+from pumpdb.search.choices import Starts
 
 _OK, _END_LEVEL, _MAX_STARTS, _MAX_PUMPS = map(int, (Reason.OK, Reason.END_LEVEL, Reason.MAX_STARTS, Reason.MAX_PUMPS))
 _VOLUME_BOUND, _COST_BOUND = int(Reason.VOLUME_BOUND), int(Reason.COST_BOUND)
@@ -66,34 +66,48 @@ class Rules(NamedTuple):
 
 @kernel
 def screen(
-    rules: Rules, period: int, level: Level, first: int, ceiling: float, outlook: Floats, verdict: np.ndarray
+    rules: Rules,
+    period: int,
+    level: Level,
+    first: int,
+    ceiling: float,
+    outlook: Floats,
+    verdict: np.ndarray,
+    work: np.ndarray,
 ) -> None:
     """Judge, without solving, each `[choice, parent]` from parent number `first` on.
 
-    `outlook` gets each parent's least possible cost for the whole day, infinite if it has no child.
+    `outlook` gets each parent's least possible cost for the whole day, infinite if it has no child. `work` has two
+    rows of integers. Short passes without branches let the processor overlap its look-ups in the bound's table.
     """
-    bound, after, to_come = rules.bound, rules.starts.after, rules.bound.to_come[period]
-    for index in range(verdict.shape[1]):
-        parent = np.uint64(first + index)
-        total_ft3 = 0.0
-        for tank in range(len(rules.end_ft3)):
-            total_ft3 += level.states[tank, parent]
-        volume = np.uint64(min(max(int((total_ft3 - bound.least_ft3) * bound.bins_per_ft3), 0), len(to_come) - 1))
-        spent, best = level.cost[parent] + rules.demand_charge * level.peak_kw[parent] - rules.slack, np.inf
-        for choice in range(len(verdict)):
-            column, startable = 0, True
-            for station in range(len(level.starts)):
-                state = after[np.uint32(level.starts[station, parent]), rules.counts[choice, station]]
-                startable &= state != SPENT
-                column += bound.column[np.uint32(max(state, 0))]
-            rest = np.float64(to_come[volume, np.uint64(column)])
-            reason = _COST_BOUND if spent + rest > ceiling else _OK
-            reason = _VOLUME_BOUND if rest == np.inf else reason
-            reason = reason if startable else _MAX_STARTS
-            reason = reason if rules.allowed[period, choice] else _MAX_PUMPS
-            verdict[choice, index] = reason
-            best = min(best, spent + rest if reason == _OK else np.inf)
-        outlook[index] = best
+    bound, size, (row, entry) = rules.bound, len(outlook), (work[0], work[1])
+    bins, columns = bound.bins, bound.to_come.shape[1] // bound.bins
+    to_come, cost, peak_kw = bound.to_come[period], level.cost[first:], level.peak_kw[first:]
+    outlook[:] = -bound.least_ft3
+    for tank in range(len(rules.end_ft3)):
+        volume_ft3 = level.states[tank, first:]
+        for index in range(size):
+            outlook[index] += volume_ft3[index]
+    for index in range(size):
+        row[index] = np.int32(min(max(outlook[index] * bound.bins_per_ft3, 0.0), bins - 1.0)) * columns
+    outlook[:] = np.inf
+    for choice in range(len(verdict)):
+        reasons = verdict[choice]
+        if not rules.allowed[period, choice]:
+            reasons[:] = _MAX_PUMPS
+            continue
+        for station in range(len(level.starts)):
+            states, column = level.starts[station, first:], bound.column[rules.counts[choice, station]]
+            before = entry if station else row
+            for index in range(size):
+                entry[index] = max(before[index] + column[np.uint32(states[index])], NO_COLUMN)
+        for index in range(size):
+            startable = entry[index] >= 0
+            rest = np.float64(to_come[np.uint32(max(entry[index], 0))])
+            least = cost[index] + rules.demand_charge * peak_kw[index] - rules.slack + rest
+            reason = _VOLUME_BOUND if rest == np.inf else _COST_BOUND * (least > ceiling)
+            reasons[index] = reason if startable else _MAX_STARTS
+            outlook[index] = min(outlook[index], least if startable & (least <= ceiling) else np.inf)
 
 
 @kernel

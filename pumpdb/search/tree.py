@@ -181,7 +181,8 @@ class Tree:
         parents = range(level.size) if parents is None else parents
         outlook, verdict = np.empty(len(parents)), np.empty((len(self.choices), len(parents)), np.uint8)
         # The bound is summed in single precision.
-        levels.screen(self.rules, period, level, parents.start, ceiling + 1e-5 * abs(ceiling), outlook, verdict)
+        ceiling, work = ceiling + 1e-5 * abs(ceiling), np.empty((2, len(parents)), np.int32)
+        levels.screen(self.rules, period, level, parents.start, ceiling, outlook, verdict, work)
         return outlook, verdict
 
     def _cost(self, level: Level) -> Floats:

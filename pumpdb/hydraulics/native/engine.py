@@ -14,7 +14,6 @@ from pumpdb.hydraulics.native.stepper import Stepper, new_ledger
 from pumpdb.hydraulics.native.timeline import moments_by_period
 from pumpdb.network.model import Floats
 from pumpdb.network.problem import Problem
-from pumpdb.reasons import Reason
 
 
 class NativeEngine:
@@ -39,9 +38,6 @@ class NativeEngine:
         ledger, solutions = new_ledger(states, period * period_seconds), 0
         for moment, guess in zip(self.moments[period], self.pilot.guesses(period, counts), strict=True):
             solutions += self.stepper.run(moment, counts, guess, ledger, most_steps)
-            if solutions >= most_steps:
-                unfinished = (ledger[t.SECONDS] < moment.end_seconds) & (ledger[t.REASON] == Reason.OK)
-                ledger[t.REASON, unfinished] = Reason.STEP_CAP
         ledger[t.TANK_MARGIN_FT] *= units.length_per_ft
         ledger[t.PRESSURE_MARGIN_FT] *= units.pressure_per_ft
         return Outcome(

@@ -11,7 +11,7 @@ import numpy as np
 
 from pumpdb.hydraulics.native.lanes import Rows, like
 from pumpdb.hydraulics.native.tables import Work
-from pumpdb.jit import inner, separate
+from pumpdb.jit import inner
 
 _ROOT, _HINGE, _SQUARE = range(3)
 _ROOT_SOFTNESS = 0.1
@@ -107,7 +107,7 @@ def start_from(guess: Guess, junctions: int, work: Work) -> None:
     _combine(guess.heads, terms, work.head)
 
 
-@separate
+@inner
 def _combine(coefficients: np.ndarray, terms: Rows, result: Rows) -> None:
     """Two rows at a time, which halves the loads and keeps twice as many sums in flight."""
     count = len(coefficients)

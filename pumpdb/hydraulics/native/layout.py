@@ -127,6 +127,7 @@ class Layout:
             remembering=np.array([self._device_of[k] for k in self.devices if k not in forgetful], np.int32),
             elimination=self._pattern.elimination,
             formula=pipes.FORMULAS[network.options.headloss],
+            minor_losses=bool(links["minor"].any()),
             emitter_exponent=float(network.options.emitter_exponent),
             kw_per_cfs_ft=network.options.specific_gravity / pumps.CFS_FT_PER_HP * pumps.KW_PER_HP,
             flow_scale_cfs=float(np.abs(network.demands.base_cfs).sum() or pump_table["design_cfs"].sum()),

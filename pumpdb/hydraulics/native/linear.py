@@ -13,7 +13,7 @@ import numpy as np
 
 from pumpdb.hydraulics.native.lanes import Rows, like
 from pumpdb.hydraulics.native.tables import Elimination
-from pumpdb.jit import separate
+from pumpdb.jit import inner
 
 GROUND = -1
 
@@ -65,7 +65,7 @@ def _eliminate(junctions: Iterable[int], edges: Iterable[tuple[int, int]]) -> di
     return columns
 
 
-@separate
+@inner
 def solve(pattern: Elimination, matrix: Rows, excess: Rows) -> None:
     """Replace each junction's excess inflow by the change of head that removes it. The matrix is used up."""
     junctions = len(pattern.first) - 1

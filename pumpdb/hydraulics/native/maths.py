@@ -32,7 +32,8 @@ def log2(x: Lanes) -> Lanes:
 
 
 @inner
-def _exp2(x: Lanes) -> Lanes:
+def exp2(x: Lanes) -> Lanes:
+    """2 ** x: a whole power put into the exponent's bits, and a polynomial in the rest."""
     biased = single(x) + WHOLE
     rest = x - (biased - WHOLE)
     if is_single(x):
@@ -43,16 +44,16 @@ def _exp2(x: Lanes) -> Lanes:
 @inner
 def power(x: Lanes, exponent: float) -> Lanes:
     """x ** exponent, where x and the result are positive and within the range of single precision."""
-    return _exp2(log2(x) * exponent)
+    return exp2(log2(x) * exponent)
 
 
 @inner
-def small_power(x: Lanes, exponent: float) -> Lanes:
-    """`power` for exponents within ±0.2, which shrink a shorter polynomial's error to that of single precision."""
+def rough_log2(x: Lanes) -> Lanes:
+    """`log2` with a shorter polynomial in single precision, good enough for powers within ±0.2."""
     if not is_single(x):
-        return power(x, exponent)
-    mantissa, whole = split(single(x))
-    return like(x, _exp2(((mantissa - 1) * polynomial(mantissa - 1, _LOG2_ROUGH) + whole) * exponent))
+        return log2(x)
+    mantissa, exponent = split(single(x))
+    return like(x, (mantissa - 1) * polynomial(mantissa - 1, _LOG2_ROUGH) + exponent)
 
 
 @inner

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pumpdb.hydraulics.native.lanes import Lanes, Rows, any_lane, larger, rows, where
-from pumpdb.hydraulics.native.maths import log2, power, small_power
+from pumpdb.hydraulics.native.maths import exp2, log2, power, rough_log2
 from pumpdb.hydraulics.native.tables import (
     CHEZY_MANNING,
     CLOSED,
@@ -19,7 +19,7 @@ from pumpdb.hydraulics.native.tables import (
     HEAD_TOLERANCE_FT,
     OPEN,
 )
-from pumpdb.jit import inner, kernel, separate
+from pumpdb.jit import inner, kernel
 
 FORMULAS = {"H-W": HAZEN_WILLIAMS, "D-W": DARCY_WEISBACH, "C-M": CHEZY_MANNING}
 _HAZEN_EXPONENT = 1.852
@@ -41,13 +41,15 @@ def minor_resistance(coefficient: float, diameter_ft: float) -> float:
     return 0.02517 * coefficient / diameter_ft**4
 
 
-@separate
-def pipe_losses(formula: int, pipes: np.ndarray, flow: Rows, loss: Rows, gradient: Rows) -> None:
+@inner
+def pipe_losses(formula: int, minor_losses: bool, pipes: np.ndarray, flow: Rows, loss: Rows, gradient: Rows) -> None:
     """Friction and minor loss together, for the first rows of each table."""
     if formula == HAZEN_WILLIAMS:
+        # In two passes, each of which fits the registers.
         for row in range(len(pipes)):
-            size = abs(flow[row])
-            slope = pipes[row].resistance * size * small_power(size, _HAZEN_EXPONENT - 2)
+            gradient[row] = rough_log2(abs(flow[row])) * (_HAZEN_EXPONENT - 2)
+        for row in range(len(pipes)):
+            slope = pipes[row].resistance * abs(flow[row]) * exp2(gradient[row])
             loss[row], gradient[row] = slope * flow[row], _HAZEN_EXPONENT * slope
     elif formula == DARCY_WEISBACH:
         for row in range(len(pipes)):
@@ -57,11 +59,10 @@ def pipe_losses(formula: int, pipes: np.ndarray, flow: Rows, loss: Rows, gradien
         for row in range(len(pipes)):
             slope = pipes[row].resistance * abs(flow[row])
             loss[row], gradient[row] = slope * flow[row], 2 * slope
-    for row in range(len(pipes)):
-        if pipes[row].minor > 0:
-            slope = pipes[row].minor * abs(flow[row])
-            loss[row] += slope * flow[row]
-            gradient[row] += 2 * slope
+    for row in range(len(pipes) if minor_losses else 0):
+        slope = pipes[row].minor * abs(flow[row])
+        loss[row] += slope * flow[row]
+        gradient[row] += 2 * slope
 
 
 @inner
@@ -105,4 +106,4 @@ def check_valve_status(status: Lanes, drop_ft: Lanes, flow: Lanes) -> Lanes:
 @kernel
 def losses_at(formula: int, pipes: np.ndarray, flow: np.ndarray, loss: np.ndarray, gradient: np.ndarray) -> None:
     """`pipe_losses`, for Python."""
-    pipe_losses(formula, pipes, rows(flow, 0), rows(loss, 0), rows(gradient, 0))
+    pipe_losses(formula, True, pipes, rows(flow, 0), rows(loss, 0), rows(gradient, 0))

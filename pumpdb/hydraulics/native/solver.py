@@ -27,7 +27,7 @@ from pumpdb.hydraulics.native.tables import (
     Work,
 )
 from pumpdb.hydraulics.native.valves import flow_valve_status, pressure_valve_status, valve_loss
-from pumpdb.jit import inner, separate
+from pumpdb.jit import inner
 
 _HOLDING_CONDUCTANCE = 1e10
 _LAST_EARLY_CHECK = 10
@@ -70,7 +70,8 @@ def _clear(demand_cfs: np.ndarray, entries: int, excess: Rows, matrix: Rows) -> 
 def _linearise(grid: Grid, work: Work, moving: Mask) -> None:
     """Find every link's loss and gradient at its present flow."""
     loss, gradient = work.correction, work.conductance
-    pipe_losses(grid.formula, grid.links[: grid.pipes + len(grid.gated_pipes)], work.flow, loss, gradient)
+    pipes = grid.links[: grid.pipes + len(grid.gated_pipes)]
+    pipe_losses(grid.formula, grid.minor_losses, pipes, work.flow, loss, gradient)
     for pump in grid.pumps:
         row, speed = grid.pipes + pump.device, work.setting[pump.device]
         if any_lane(work.status[pump.device] >= OPEN):
@@ -112,7 +113,7 @@ def _linearise_valve(grid: Grid, work: Work, valve: Any) -> None:
     work.correction[row], work.conductance[row] = loss, gradient
 
 
-@separate
+@inner
 def _connect(links: np.ndarray, least_gradient: float, work: Work) -> None:
     """Assemble the system. A link's next flow is its flow + correction + conductance × the change in its drop of head.
 
@@ -130,7 +131,7 @@ def _connect(links: np.ndarray, least_gradient: float, work: Work) -> None:
         work.excess[end] += flow
 
 
-@separate
+@inner
 def _move(links: np.ndarray, junctions: int, nodes: int, work: Work, share: Lanes) -> tuple[Lanes, Lanes]:
     """Apply the changes of head to lanes whose share is one. Returns the sums of the flows' changes and sizes."""
     for node in range(junctions, nodes):

@@ -134,7 +134,8 @@ def _judge_pressures(grid: Grid, moment: Moment, work: Work, ledger: Rows, reaso
         above = smaller(above, work.head[node] - moment.min_head_ft[node])
         below = smaller(below, moment.max_head_ft[node] - work.head[node])
     ledger[PRESSURE_MARGIN_FT] = smaller(ledger[PRESSURE_MARGIN_FT], larger(smaller(above, below), 0))
-    return where(above < -_HEAD_ROUNDING_FT, _MIN_PRESSURE, where(below < -_HEAD_ROUNDING_FT, _MAX_PRESSURE, reason))
+    least_ft = -_HEAD_ROUNDING_FT if len(grid.valves) else -END_LEVEL_TOLERANCE_FT
+    return where(above < least_ft, _MIN_PRESSURE, where(below < least_ft, _MAX_PRESSURE, reason))
 
 
 @inner

@@ -8,9 +8,11 @@ from pumpdb.hydraulics.native.guess import Guess
 from pumpdb.hydraulics.native.lanes import WIDTH, lane_table, rows
 from pumpdb.hydraulics.native.step import take_step
 from pumpdb.hydraulics.native.tables import REASON, SECONDS, UNSOLVED, Effort, Grid, Moment, Switches, Work
-from pumpdb.jit import inner, kernel, separate
+from pumpdb.jit import inner, kernel
+from pumpdb.reasons import Reason
 
 _STRAGGLERS = 8
+_STEP_CAP = float(Reason.STEP_CAP)
 
 
 class Scratch(NamedTuple):
@@ -65,10 +67,10 @@ def sweep(
     most_steps: int,
     solved: np.ndarray,
 ) -> tuple[int, int]:
-    """Step every live state until it leaves the moment or fails, but at most `most_steps` times.
+    """Step every live state until it leaves the moment or fails, and give up on any that needs over `most_steps`.
 
     After each round the states that go on are packed together, so a few that need extra steps hold up no others.
-    If `solved` has rows, it gets each state's last flows and then heads. Returns the number of solutions, and of the
+    If `solved` has rows, states take just one step, and it gets their flows and then their heads. Returns the number of solutions, and of the
     states left UNSOLVED.
     """
     queue, retries, batch, work = scratch.queue, scratch.retries, scratch.batch, _work(scratch)
@@ -76,7 +78,7 @@ def sweep(
     for state in range(len(queue)):
         queue[state] = state
     waiting = _keep_live(ledger, moment.end_seconds, queue, len(queue))
-    while waiting and steps < most_steps:
+    while waiting and steps < (1 if len(solved) else most_steps):
         steps += 1
         solutions += waiting
         # The few slowest lanes of each batch are left for a second pass, where they hold up only each other.
@@ -93,10 +95,13 @@ def sweep(
             failures += 0 if stragglers else unsolved
             turn, count, stragglers = retries, unsolved if stragglers else 0, 0
         waiting = _keep_live(ledger, moment.end_seconds, queue, waiting)
+    if not len(solved):
+        for state in queue[:waiting]:
+            ledger[REASON, state] = _STEP_CAP
     return solutions, failures
 
 
-@separate
+@inner
 def _keep_live(ledger: np.ndarray, end_seconds: float, queue: np.ndarray, waiting: int) -> int:
     reason, seconds, kept = ledger[REASON], ledger[SECONDS], 0
     for state in queue[:waiting]:
@@ -105,7 +110,7 @@ def _keep_live(ledger: np.ndarray, end_seconds: float, queue: np.ndarray, waitin
     return kept
 
 
-@separate
+@inner
 def _set_aside(batch: np.ndarray, lanes: np.ndarray, ledger: np.ndarray, retries: np.ndarray, count: int) -> int:
     """Put the unsolved lanes back as they were, and add their states to the retries."""
     for lane in range(len(lanes)):
@@ -123,7 +128,7 @@ def _is_run(lanes: np.ndarray) -> bool:
     return len(lanes) == WIDTH and lanes[WIDTH - 1] - lanes[0] == WIDTH - 1
 
 
-@separate
+@inner
 def _gather(table: np.ndarray, lanes: np.ndarray, batch: np.ndarray) -> None:
     """Spare lanes repeat the last state, so that they converge with it."""
     for row in range(len(table)):
@@ -137,7 +142,7 @@ def _gather(table: np.ndarray, lanes: np.ndarray, batch: np.ndarray) -> None:
                 target[lane] = target[lane - 1]
 
 
-@separate
+@inner
 def _scatter(batch: np.ndarray, lanes: np.ndarray, table: np.ndarray) -> None:
     for row in range(len(table)):
         if _is_run(lanes):

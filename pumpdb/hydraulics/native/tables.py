@@ -108,6 +108,7 @@ class Grid(NamedTuple):
     remembering: np.ndarray
     elimination: Elimination
     formula: int
+    minor_losses: bool
     emitter_exponent: float
     kw_per_cfs_ft: float
     flow_scale_cfs: float
