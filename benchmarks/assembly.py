@@ -14,7 +14,9 @@ from pumpdb.hydraulics.native.engine import NativeEngine
 from pumpdb.network.bind import bind
 from pumpdb.scenario.load import load_scenario
 
-_ARITHMETIC = re.compile(r"^\s*v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])[sd]\s.*%([xyz])mm\d+\s*$", re.MULTILINE)
+_ARITHMETIC = re.compile(
+    r"^\s*v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])[sd]\s.*%([xyz])mm\d+\s*$", re.MULTILINE
+)
 
 
 def measure(workspace: Path) -> list[Row]:

@@ -53,14 +53,23 @@ def compare(problem, width):
     native, epanet = make_engine(problem, "native"), make_engine(problem, "epanet")
     days = walk(problem, native, width)[1]
     rounds = [
-        (walk(problem, native, width)[0], walk(problem, epanet, max(width // 64, 4))[0], seconds_per_solution(problem, days))
+        (
+            walk(problem, native, width)[0],
+            walk(problem, epanet, max(width // 64, 4))[0],
+            seconds_per_solution(problem, days),
+        )
         for _ in range(ROUNDS)
     ]
     return np.min(rounds, axis=0)
 
 
 def ratio_row(work, mark, native, other):
-    return Row(work, f"{mark} times", f"{other / native:.0f} times: {native * 1e6:.3g} µs to {other * 1e6:.3g} µs", other / native >= mark)
+    return Row(
+        work,
+        f"{mark} times",
+        f"{other / native:.0f} times: {native * 1e6:.3g} µs to {other * 1e6:.3g} µs",
+        other / native >= mark,
+    )
 
 
 def town(junctions):

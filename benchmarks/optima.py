@@ -4,7 +4,6 @@ import json
 import statistics
 import time
 import tomllib
-
 from pathlib import Path
 
 import pumpdb

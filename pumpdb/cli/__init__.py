@@ -2,9 +2,7 @@
 
 import atexit
 import copy
-import atexit
 import errno
-import gc
 import gc
 import io
 import os

@@ -132,7 +132,9 @@ def _step_back(envelope: Envelope, later: np.ndarray, least_ft3: float, bin_ft3:
         price = envelope.price_per_kwh / 3600
         cost_rate = np.maximum(price, 0) @ envelope.power_kw[0] + price[price < 0] @ envelope.power_kw[1, price < 0]
         spread = envelope.inflow_cfs[0] - envelope.inflow_cfs[0].mean()
-        slope = float(spread @ cost_rate / (spread @ spread + 1e-12)) if np.isfinite(cost_rate).all() else 0.0
+        # A slope is charged against the blur of a bin, so it pays only where the inflow varies by more than that.
+        varies = spread.std() * envelope.seconds > bin_ft3 + envelope.slack_ft3
+        slope = float(spread @ cost_rate / (spread @ spread)) if varies and np.isfinite(cost_rate).all() else 0.0
         base_rate = cost_rate - slope * envelope.inflow_cfs[int(slope > 0)]
         bands = np.empty((3, len(later) // _BINS_A_BAND))
         _reduce_to_bands((envelope.volume_ft3 - least_ft3) / bin_ft3, envelope.inflow_cfs, base_rate, bands)

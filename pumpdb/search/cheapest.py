@@ -13,12 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pumpdb.reasons import Reason
+from pumpdb.search.levels import Level
 from pumpdb.search.results import Found, StoppedError, Tally
 from pumpdb.search.tree import Path, Stop, Tree, check
 
 _FIRST_BEAM_SECONDS = 0.03
 _LEAST_BEAM, _MOST_BEAM_CHILDREN = 16, 2_000_000
-_BEAM_SHARE = 0.1
+_BEAM_SHARE = 0.15
+_MIXER = 1_000_003
 _GROWTH, _FINAL_GROWTH = 6.0, 40.0
 _FIRST_RUNG = 0.25
 _PIECES_A_WORKER = 16
@@ -97,28 +99,37 @@ def _next_ceiling(floor: float, rungs: list[tuple[float, float]], incumbent: flo
 
 
 def _beam(tree: Tree, width: int, best: _Incumbents, should_stop: Stop) -> None:
-    """Keep the most promising few of each level. Without a bound, promise is cheap water: low cost and full tanks."""
+    """Keep a few of each level: half for their promise alone, and half as the most promising of their kind.
+
+    The bound sees only the water in all tanks together. Left to itself it favours states that have some one tank
+    too low or their starts spent, and the whole beam can die of that.
+    """
     path = [tree.root()]
     for period in range(tree.periods):
         check(should_stop)
         level = tree.grow(period, path[-1], best.ceiling, tree.new_tally())
         if level.size > width and period + 1 < tree.periods:
-            if tree.has_volume_bound:
-                score = tree.outlook(period + 1, level)
-            else:
-                score = _rank_among_equally_full(level.cost, tree.stored_ft3(level), width)
-            level = level.take(np.sort(np.argpartition(score, width)[:width]))
+            order = np.argsort(tree.outlook(period + 1, level) if tree.has_volume_bound else level.cost)
+            keep = np.zeros(level.size, bool)
+            keep[order[: width // 2]] = keep[order[_first_of_each_kind(tree, level.take(order), width // 2)]] = True
+            level = level.take(np.flatnonzero(keep))
         path.append(level)
     if path[-1].size:
         best.offer(path)
 
 
-def _rank_among_equally_full(cost: np.ndarray, stored_ft3: np.ndarray, width: int) -> np.ndarray:
-    classes = np.digitize(stored_ft3, np.linspace(stored_ft3.min(), stored_ft3.max(), math.isqrt(width)))
-    order = np.lexsort([cost, classes])
-    rank = np.empty(len(cost))
-    rank[order] = np.arange(len(cost)) - np.searchsorted(classes[order], classes[order])
-    return rank
+def _first_of_each_kind(tree: Tree, level: Level, most: int) -> np.ndarray:
+    """A kind is the starts used and a cell of tank volumes, in the finest grid that gives at most so many kinds."""
+    volumes = level.states[: len(tree.problem.network.tanks)]
+    shares = (volumes - volumes.min(axis=1, keepdims=True)) / (np.ptp(volumes, axis=1, keepdims=True) + 1)
+    rises, side = tree.rules.starts.rises[level.starts], most ** (1 / max(len(volumes), 1))
+    while True:
+        digits = np.vstack([rises, shares * side]).astype(np.int64)
+        # The sum may wrap round, which at worst makes two kinds one.
+        first = np.unique(_MIXER ** np.arange(len(digits)) @ digits, return_index=True)[1]
+        if len(first) <= most or side <= 1:
+            return np.sort(first)[:most]
+        side *= 0.7
 
 
 def _exhaust(tree: Tree, ceiling: float, best: _Incumbents, workers: int, should_stop: Stop) -> Tally:

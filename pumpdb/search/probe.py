@@ -20,7 +20,7 @@ _STUDENT_95 = 2.365
 _MOST_MEMBERS = 256
 _BUDGET_SECONDS = 2.0
 _LEAST_CHOICES, _MOST_CHOICES = 3, 12
-_FRACTIONS = tuple(2.0**-halvings for halvings in range(12, -1, -1))
+_FRACTIONS = (*(2.0**-halvings for halvings in range(12, 3, -1)), *(eighths / 8 for eighths in range(1, 9)))
 # Timing a probe's small batches says only so much about a build's large ones.
 _TIMING_DOUBT = 1.5
 

@@ -15,8 +15,8 @@ from pumpdb.search.results import Estimate, Found, Plan, Shard, StoppedError, Ta
 from pumpdb.search.tree import Stop, Tree, check
 
 # Small searches get enough shards to keep a few cores evenly busy; large ones get shards worth writing as files.
-_SMALL_SHARD_SECONDS, _SMALL_SHARDS = 0.15, 32
-_SHARD_SECONDS, _MOST_SHARDS = 1.5, 4096
+_SMALL_SHARD_SECONDS, _SMALL_SHARDS = 0.15, 24
+_SHARD_SECONDS, _MOST_SHARDS = 3.0, 4096
 _SUBTREES_A_SHARD, _MOST_SUBTREES = 128, 50_000
 _TOP_SECONDS = 2.0
 _DEAD_END_SECONDS, _DEAD_END_WIDTH = 3.0, 20_000

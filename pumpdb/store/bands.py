@@ -16,17 +16,23 @@ from pumpdb.store.parts import BandWriter, read_columns, read_rows
 GROWTH = 4
 CHEAPEST_BAND_ROWS = 4096
 _LEAST_GUESSED_ROWS = 200_000
+_ROWS_FOR_EIGHTHS = 30_000_000
 _LEAST_EXACT_ROWS = 60_000
 _SMALL_PART_ROWS = 16_000
 _MOST_RANKED_COSTS = 4_000_000
 
 
 def guess_edges(estimate: Estimate) -> tuple[int, ...]:
-    """Edges below a quarter of the rows, a sixteenth, and so on. Bad guesses cost time, never correctness."""
+    """Edges below a quarter of the rows, a sixteenth, and so on. Bad guesses cost time, never correctness.
+
+    The dear rows are cut into quarters of the whole, or eighths in a very large build, for filters that only they meet.
+    """
     if not estimate.cost_quantiles:
         return ()
     fractions, costs = zip(*estimate.cost_quantiles, strict=True)
     wanted = [GROWTH**-power for power in range(1, 9) if estimate.rows * GROWTH**-power >= _LEAST_GUESSED_ROWS]
+    slices = 8 if estimate.rows >= _ROWS_FOR_EIGHTHS else GROWTH
+    wanted += [index / slices for index in range(1, slices) if wanted and index / slices > 1 / GROWTH]
     guesses = np.interp(wanted, fractions, costs)
     return tuple(sorted({round(cost * Scales.cost) for cost in guesses[np.isfinite(guesses)].tolist()}))
 

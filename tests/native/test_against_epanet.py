@@ -109,16 +109,16 @@ def varied_schedules(problem, count=200):
 def test_random_days_on_public_models(name):
     problem = shared_problem(name)
     schedules, judge = varied_schedules(problem), Judge(problem)
-    compare(problem, schedules)
     # Few whole days are feasible on some models, so the days that fail must also fail for the same reason.
     for schedule, day in zip(schedules, run_days(problem, NativeEngine(problem), schedules), strict=True):
         verdict = judge.verdict(schedule)
+        assert disagreement(day, verdict) is None, schedule
         assert day.reason == verdict.reason or verdict.near_limit or day.reason == Reason.PUMP_HEAD, schedule
 
 
 @needs_shared
 def test_bwsn_agrees_once_epanet_is_let_converge():
-    """At accuracy 1e-5 EPANET stalls on this model, unless it is damped: its verdict depends on its solver's options."""
+    """At accuracy 1e-5 EPANET stalls on this model, unless damped: its verdict depends on its solver's options."""
     problem = shared_problem("BWSN_Network_1.inp")
     schedules, judge = varied_schedules(problem), Judge(problem)
     assert sum(judge.verdict(schedule).reason == Reason.UNBALANCED for schedule in schedules) > 100

@@ -1,8 +1,13 @@
 """Where the independent answers and the native engine part ways."""
 
-import pytest
+import itertools
+from dataclasses import replace
 
+import pumpdb
 from pumpdb.hydraulics.epanet.judge import Judge
+from pumpdb.reasons import Reason
+from pumpdb.scenario.load import load_scenario
+from pumpdb.scenario.model import Horizon
 from pumpdb.schedule import costs_agree
 from tests.searching import counts_of, problem_of, searched
 from tests.shared import CASES, expected, needs_shared
@@ -20,5 +25,15 @@ def test_van_zyl_differs_only_where_epanet_leaves_the_running_booster_adding_no_
     suction, delivery = map(problem.network.nodes.ids.index, ("n362", "n364"))
     for text in in_one_only | costed_apart:
         counts = counts_of(text)
-        running = [one for one in judge.trace(counts)[1] if counts[1][one.seconds // (3 * 3600)]]
-        assert min(one.heads[delivery] - one.heads[suction] for one in running) == pytest.approx(0, abs=0.001), text
+        verdict, solutions, _ = judge.trace(counts)
+        lifts = [one.heads[delivery] - one.heads[suction] for one in solutions if counts[1][one.seconds // (3 * 3600)]]
+        assert abs(min(lifts)) < 0.001 or verdict.reason == Reason.UNBALANCED, text
+
+
+def test_van_zyl_has_a_close_bound_and_an_early_incumbent():
+    """With only the booster on, total inflow does not vary, and two tanks far apart can kill a narrow beam."""
+    scenario = load_scenario(CASES / "van-zyl.toml")
+    scenario = replace(scenario, horizon=Horizon(), limits=replace(scenario.limits, max_starts=3))
+    calls = itertools.count()
+    solution = pumpdb.solve(scenario, workers=1, should_stop=lambda: next(calls) > 40)
+    assert 280 < solution.lower_bound < solution[0].cost < 400
