@@ -70,8 +70,8 @@ def sweep(
     """Step every live state until it leaves the moment or fails, and give up on any that needs over `most_steps`.
 
     After each round the states that go on are packed together, so a few that need extra steps hold up no others.
-    If `solved` has rows, states take just one step, and it gets their flows and then their heads. Returns the number of solutions, and of the
-    states left UNSOLVED.
+    If `solved` has rows, states take just one step, and it gets their flows and then their heads. Returns the
+    number of solutions, and of the states left UNSOLVED.
     """
     queue, retries, batch, work = scratch.queue, scratch.retries, scratch.batch, _work(scratch)
     steps = solutions = failures = 0
