@@ -57,7 +57,7 @@ def measure(workspace: Path) -> list[Row]:
         ),
         _verify_row(workspace / LARGE),
         _rerun_row(workspace / LARGE),
-        _ceiling_row(workspace, scratch),
+        _ceiling_row(scratch),
         _workers_row(MEDIUM, medium, scratch),
         _workers_row(LARGE, large, scratch),
         _dask_row(medium, workspace, scratch),
@@ -111,14 +111,8 @@ def _rerun_row(warehouse: Path) -> Row:
     return Row(f"`build {LARGE}` with nothing changed", "2 s", f"{run.seconds:.2f} s", skipped and run.seconds <= 2)
 
 
-def _ceiling_row(workspace: Path, scratch: Path) -> Row:
-    folder = workspace / "ceiling"
-    folder.mkdir(exist_ok=True)
-    shutil.copy(SCENARIOS / "anytown.inp", folder)
-    text = (SCENARIOS / f"{CEILED}.toml").read_text(encoding="utf-8")
-    scenario = folder / f"{CEILED}.toml"
-    scenario.write_text(text if "\n[store]" in text else f"{text}\n[store]\nwithin_percent = 3\n", encoding="utf-8")
-    build = _build(scenario, scratch, 2)
+def _ceiling_row(scratch: Path) -> Row:
+    build = _build(SCENARIOS / f"{CEILED}.toml", scratch, 2)
     work = f"`build {CEILED}` with `within_percent = 3`: {build.rows:,} schedules"
     return Row(work, "120 s", f"{build.seconds:.1f} s", build.seconds <= 120)
 

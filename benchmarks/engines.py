@@ -67,7 +67,7 @@ def ratio_row(work, mark, native, other):
     return Row(
         work,
         f"{mark} times",
-        f"{other / native:.0f} times: {native * 1e6:.3g} µs to {other * 1e6:.3g} µs",
+        f"{other / native:.0f} times: {native * 1e6:.3g} µs to {other * 1e6:,.1f} µs",
         other / native >= mark,
     )
 

@@ -6,23 +6,16 @@ loop holds nothing but EN_runH and EN_nextH. Opening the model is not timed, and
 
 import time
 from ctypes import c_long
-from pathlib import Path
 
 import numpy as np
 from numba import njit
 
-from benchmarks.harness import Row
-from pumpdb.bundled import SCENARIOS
 from pumpdb.hydraulics.epanet.rig import calls
 from pumpdb.network import codes, inp
-from pumpdb.network.bind import bind
-from pumpdb.network.toolkit import Project, version
+from pumpdb.network.toolkit import Project
 from pumpdb.network.write import scheduled_inp
-from pumpdb.scenario.load import load_scenario
 from pumpdb.scenario.model import ModelFile
 from pumpdb.schedule import assign, parse_schedule
-
-_PUBLISHED = ("111111111122111222000111", "121211110022222121000111", "122111110023302221000210")
 
 
 @njit(nogil=True)
@@ -67,9 +60,3 @@ def _model(problem, schedule):
     counts = tuple(tuple(map(int, row)) for row in schedule)
     content = scheduled_inp(problem, assign(counts, problem.stations, scenario.limits.cyclic))
     return ModelFile(scenario.network.name, content.decode(inp.encoding_for(inp.bare_text(scenario.network.text))))
-
-
-def measure(workspace: Path) -> list[Row]:
-    scenario = load_scenario(SCENARIOS / "anytown-3.toml")
-    seconds = seconds_per_solution(bind(scenario, scenario.profile()), _PUBLISHED)
-    return [Row(f"EPANET {version()} from compiled code, a solution of Any Town", "", f"{seconds * 1e6:.1f} µs", None)]

@@ -39,7 +39,9 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError('--scheduler needs Dask. Install it with: pip install "pumpdb[cluster]"') from None
+            raise InputError(
+                '--scheduler needs Dask, the extra pumpdb[cluster]. Install it with: pip install "dask[distributed]"'
+            ) from None
         if not address.strip():
             # Dask would take this as a request to start a cluster of its own.
             raise InputError("--scheduler is empty. Give an address such as tcp://host:8786, or leave it out.")

@@ -66,6 +66,6 @@ def solve(
         note("Stopped early, not proven: with negative prices this model has no lower bound.")
     else:
         note(
-            f"Stopped early, not proven: no schedule costs less than {solution.lower_bound:.2f}, "
+            f"Stopped early, not proven: no schedule costs less than {solution.lower_bound:z.2f}, "
             f"a gap of {solution.gap_percent:.1f}%."
         )

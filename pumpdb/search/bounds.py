@@ -20,6 +20,8 @@ from pumpdb.search.choices import SPENT, Starts
 _MOST_BINS, _LEAST_BINS = 1024, 256
 _MOST_ENTRIES = 3e7
 _BINS_A_BAND = 8
+BOTTOMLESS = -1e30
+"""Stands for a cost of minus infinity, which added to an infinite one would give no number."""
 NO_COLUMN = -(2**30)
 
 
@@ -177,7 +179,7 @@ def _relax(bands: Floats, slope: float, slack: float, later: np.ndarray, earlier
         for start in range(band * _BINS_A_BAND, (band + 1) * _BINS_A_BAND):
             lowest, highest = math.floor(start + least - slack), math.floor(start + 1 + most + slack)
             for end in range(max(lowest, 0), min(highest + 1, bins)):
-                cost = np.float32(max(base + slope * (end - start) - abs(slope) * (1 + slack), -1e30))
+                cost = np.float32(max(base + slope * (end - start) - abs(slope) * (1 + slack), BOTTOMLESS))
                 here, there = earlier[np.uint64(start)], later[np.uint64(end)]
                 for column in range(np.uint64(columns)):
                     total = cost + there[column]

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pumpdb.reasons import Reason
+from pumpdb.search.bounds import BOTTOMLESS
 from pumpdb.search.levels import Level
 from pumpdb.search.results import Found, StoppedError, Tally
 from pumpdb.search.tree import Path, Stop, Tree, check
@@ -64,7 +65,8 @@ def cheapest(tree: Tree, top: int, workers: int, should_stop: Stop = None) -> Ch
     """The `top` cheapest schedules, ties going by their text; when told to stop, the best so far."""
     best, tally = _Incumbents(tree, top), tree.new_tally()
     floor = float(tree.outlook(0, tree.root())[0])
-    proven = floor == math.inf
+    proven, floor = floor == math.inf, floor if floor > BOTTOMLESS / 2 else -math.inf
+    climbs = tree.has_volume_bound and floor > -math.inf
     rungs: list[tuple[float, float]] = []
     width = 0
     try:
@@ -74,7 +76,7 @@ def cheapest(tree: Tree, top: int, workers: int, should_stop: Stop = None) -> Ch
             if (wanted := max(wanted, _LEAST_BEAM, top)) > 2 * width:
                 width = int(wanted)
                 _beam(tree, width, best, should_stop)
-            ceiling = _next_ceiling(floor, rungs, best.ceiling) if tree.has_volume_bound else math.inf
+            ceiling = _next_ceiling(floor, rungs, best.ceiling) if climbs else math.inf
             done = _exhaust(tree, ceiling, best, workers, should_stop)
             tally += done
             proven = best.ceiling <= ceiling

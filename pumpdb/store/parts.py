@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from pumpdb.jit import kernel
 from pumpdb.search.results import Found
 from pumpdb.store.columns import MAX_STARTS, NO_LIMIT, Columns, Scales
 from pumpdb.store.files import aside, put_in_place, sha256_of
@@ -22,9 +23,6 @@ GROUP_ROWS = 122_880
 GROUPS_IN_PART = 16
 FLOORS_ROWS = 20_000
 """A smaller part gets no floors: it is read in about the time that it would take to rule it out."""
-
-_LONG_COLUMN_ROWS = 16_384
-"""From here on, a call for each column costs less than the extra copy that one call for all of them needs."""
 
 
 class Rows(NamedTuple):
@@ -154,9 +152,8 @@ class _Band:
         while len(chosen):
             room = GROUP_ROWS - self._waiting_rows
             fitting, chosen = chosen[:room], chosen[room:]
-            place = slice(self._waiting_rows, self._waiting_rows + len(fitting))
-            _gather(rows.wide, fitting, self._waiting.wide[:, place])
-            _gather(rows.narrow, fitting, self._waiting.narrow[:, place])
+            _gather(rows.wide, fitting, self._waiting.wide, self._waiting_rows)
+            _gather(rows.narrow, fitting, self._waiting.narrow, self._waiting_rows)
             self._waiting_rows += len(fitting)
             if self._waiting_rows == GROUP_ROWS:
                 self._write_group()
@@ -188,12 +185,12 @@ class _Band:
             self._file.discard()
 
 
-def _gather(source: NDArray, rows: NDArray[np.intp], target: NDArray) -> None:
-    if len(rows) < _LONG_COLUMN_ROWS:
-        target[:] = source.take(rows, axis=1, mode="clip")
-    else:
-        for column, place in zip(source, target, strict=True):
-            column.take(rows, out=place, mode="clip")
+@kernel
+def _gather(source: NDArray, rows: NDArray[np.intp], target: NDArray, first: int) -> None:
+    for column in range(len(source)):
+        values, place = source[column], target[column, first:]
+        for index in range(len(rows)):
+            place[index] = values[np.uint64(rows[index])]
 
 
 class _PartFile:

@@ -37,8 +37,12 @@ def differing(root, case, profile):
         ("anytown-8h", "epanet"),
         ("anytown-1", "auto"),
         ("net1", "auto"),
+        ("net1", "epanet"),
         ("net3", "auto"),
+        ("net3", "epanet"),
         ("l-town", "auto"),
+        ("l-town", "epanet"),
+        ("van-zyl", "epanet"),
     ],
 )
 def test_a_build_holds_the_expected_schedules(root, case, engine, quick):

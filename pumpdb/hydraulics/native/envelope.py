@@ -27,7 +27,8 @@ _ROUNDING_SECONDS = 5
 
 
 def _hydraulics_of(moment: t.Moment) -> bytes:
-    return b"".join(table.tobytes() for table in (moment.demand_cfs, moment.source_head_ft, moment.min_head_ft))
+    tables = (moment.demand_cfs, moment.source_head_ft, moment.min_head_ft, moment.max_head_ft)
+    return b"".join(table.tobytes() for table in tables)
 
 
 class Envelopes:

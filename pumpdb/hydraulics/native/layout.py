@@ -170,7 +170,7 @@ class Layout:
         if flat_ends:
             self._segments.append({"intercept": points[0][1]})
         for (x0, y0), (x1, y1) in pairwise(points):
-            slope = (y1 - y0) / (x1 - x0)
+            slope = (y1 - y0) / (x1 - x0) if x1 > x0 else 0.0
             self._segments.append({"begin": x0, "intercept": y0 - slope * x0, "slope": slope})
         if flat_ends:
             self._segments.append({"begin": points[-1][0], "intercept": points[-1][1]})
