@@ -22,7 +22,7 @@ def test_a_command_is_in_the_readme_and_its_options_in_the_docs(name):
     assert f"`pumpdb {name}`" in PAGES[0].read_text(encoding="utf-8")
     assert f"pumpdb {name}" in COMMANDS[name].help
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    flags = [parameter.opts[0] for parameter in COMMANDS[name].params if parameter.opts[0].startswith("--")]
+    flags = [(one.secondary_opts or one.opts)[0] for one in COMMANDS[name].params if one.opts[0].startswith("--")]
     assert [flag for flag in flags if flag not in manual] == []
 
 

@@ -54,7 +54,7 @@ class Reader:
     def rows(self, sql: str) -> list[tuple[Any, ...]]:
         values = {name: self._values[name] for name in _PARAMETER.findall(sql)}
         try:
-            with interruptible():
+            with _interruptible():
                 return self._cursor.execute(sql, values).fetchall()
         except duckdb.Error as error:
             for manifest, parts in self._read.values():
@@ -67,7 +67,7 @@ class Reader:
 
 
 @contextmanager
-def interruptible() -> Iterator[None]:
+def _interruptible() -> Iterator[None]:
     """Let Ctrl-C during a query be the KeyboardInterrupt that it is elsewhere."""
     try:
         yield

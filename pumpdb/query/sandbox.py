@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,6 @@ import duckdb
 from pumpdb.errors import InputError, PumpdbError
 from pumpdb.query import caveats
 from pumpdb.query.guard import check_reads_only
-from pumpdb.query.reader import interruptible
 from pumpdb.query.table import Table
 from pumpdb.store import published
 from pumpdb.store.catalog import ensure_catalog
@@ -20,6 +20,8 @@ from pumpdb.store.manifest import Manifest
 from pumpdb.store.views import DAMAGED_VARIABLE, NO_EXTENSIONS, ROOT_VARIABLE, TABLE_MACROS, literal_path, part_name
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
+
+_POLL_SECONDS = 0.1
 
 
 def run_sql(
@@ -38,11 +40,8 @@ def run_sql(
     }
     with closing(_connect(root, catalog, list(damaged), timeout_seconds)) as connection:
         try:
-            with interruptible():
-                check_reads_only(connection, query, TABLE_MACROS)
-                result = connection.execute(query, parameters)
-                names = [column[0] for column in result.description]
-                rows = result.fetchall() if max_rows is None else result.fetchmany(max_rows + 1)
+            check_reads_only(connection, query, TABLE_MACROS)
+            names, rows = _fetch(connection, query, parameters, max_rows)
         except duckdb.Error as error:
             raise _explained(error, root, manifests, timeout_seconds) from None
     return Table(
@@ -54,6 +53,28 @@ def run_sql(
         ),
         truncated=max_rows is not None and len(rows) > max_rows,
     )
+
+
+def _fetch(
+    connection: duckdb.DuckDBPyConnection, query: str, parameters: Parameters, max_rows: int | None
+) -> tuple[list[str], list[tuple[Any, ...]]]:
+    """On a thread of its own, because DuckDB overlooks Ctrl-C for as long as the calling thread is busy with a task."""
+
+    def fetch() -> tuple[list[str], list[tuple[Any, ...]]]:
+        result = connection.execute(query, parameters)
+        names = [column[0] for column in result.description]
+        return names, result.fetchall() if max_rows is None else result.fetchmany(max_rows + 1)
+
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(fetch)
+        try:
+            while not running.done():
+                wait([running], _POLL_SECONDS)
+        finally:
+            while not running.done():
+                connection.interrupt()
+                wait([running], _POLL_SECONDS)
+        return running.result()
 
 
 def _explained(error: duckdb.Error, root: Path, manifests: Sequence[Manifest], seconds: float | None) -> PumpdbError:

@@ -99,8 +99,13 @@ def test_choices_outlast_the_menu_and_the_back_button(page, url, expect):
         page.get_by_role("link", name=name).first.click()
         expect(page.get_by_text(sign)).to_be_visible()
         expect(page).to_have_url(re.compile("max_starts=1"))
-    page.go_back()
+    expect(page.get_by_text("every limit is met")).to_have_count(0)
+    # Streamlit records a page twice: bare, and again once its choices are back in the address.
+    for _ in range(2):
+        if "/warehouse" in page.url:
+            page.go_back()
     expect(page.get_by_text("every limit is met")).to_be_visible()
+    expect(page).to_have_url(re.compile(r"/check\?.*max_starts=1"))
     page.get_by_role("link", name="Find a schedule").click()
     expect(cost(page)).to_have_text(limited)
     expect(page.get_by_role("combobox", name="Most starts a pump")).to_have_value("1")

@@ -82,7 +82,6 @@ def tiny_bands(monkeypatch):
     for module, name, value in [
         (parts, "GROUP_ROWS", 50),
         (parts, "GROUPS_IN_PART", 4),
-        (parts, "_LONG_COLUMN_ROWS", 20),
         (bands, "CHEAPEST_BAND_ROWS", 16),
         (bands, "_LEAST_EXACT_ROWS", 100),
         (bands, "_SMALL_PART_ROWS", 100),
@@ -149,5 +148,6 @@ def test_edges_are_guessed_only_where_there_are_many_rows():
         return bands.guess_edges(Estimate(rows, (rows, rows), 1, (1, 1), quantiles))
 
     straight = ((0.0, 0.0), (1.0, 64.0))
-    assert edges(4e6, straight) == (40_000, 160_000)
+    assert edges(4e6, straight) == (40_000, 160_000, 320_000, 480_000)
+    assert edges(4e7, straight) == (10_000, 40_000, *range(160_000, 640_000, 80_000))
     assert edges(1e5, straight) == edges(1e8, ()) == ()
