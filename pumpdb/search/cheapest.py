@@ -16,7 +16,7 @@ from pumpdb.reasons import Reason
 from pumpdb.search.bounds import BOTTOMLESS
 from pumpdb.search.levels import Level
 from pumpdb.search.results import Found, StoppedError, Tally
-from pumpdb.search.tree import Path, Stop, Tree, check
+from pumpdb.search.tree import Path, Stop, Tree
 
 _FIRST_BEAM_SECONDS = 0.03
 _LEAST_BEAM, _MOST_BEAM_CHILDREN = 16, 2_000_000
@@ -108,8 +108,7 @@ def _beam(tree: Tree, width: int, best: _Incumbents, should_stop: Stop) -> None:
     """
     path = [tree.root()]
     for period in range(tree.periods):
-        check(should_stop)
-        level = tree.grow(period, path[-1], best.ceiling, tree.new_tally())
+        level = tree.grow(period, path[-1], best.ceiling, tree.new_tally(), should_stop=should_stop)
         if level.size > width and period + 1 < tree.periods:
             order = np.argsort(tree.outlook(period + 1, level) if tree.has_volume_bound else level.cost)
             keep = np.zeros(level.size, bool)
@@ -150,8 +149,7 @@ def _exhaust(tree: Tree, ceiling: float, best: _Incumbents, workers: int, should
         return own
 
     while len(path) < tree.periods and 0 < path[-1].size < min(_SPLIT_SIZE, tree.block):
-        check(should_stop)
-        path.append(tree.grow(len(path) - 1, path[-1], limit(), tally))
+        path.append(tree.grow(len(path) - 1, path[-1], limit(), tally, should_stop=should_stop))
     order = np.argsort(tree.outlook(len(path) - 1, path[-1]))
     pieces = np.array_split(order, max(min(workers * _PIECES_A_WORKER, 32 * len(order) // tree.block), 1))
     with ThreadPoolExecutor(workers) as pool:

@@ -9,7 +9,7 @@ import numpy as np
 from pumpdb.errors import InputError
 from pumpdb.network.problem import Problem
 
-MOST_CHOICES = 4096
+MOST_CHOICES = 16_384
 SPENT = -1
 
 

@@ -13,7 +13,7 @@ from pumpdb.network.model import Floats
 from pumpdb.reasons import Reason
 from pumpdb.search.levels import Level
 from pumpdb.search.results import Estimate
-from pumpdb.search.tree import Stop, Tree, check
+from pumpdb.search.tree import Stop, Tree
 
 _POPULATIONS = 8
 _STUDENT_95 = 2.365
@@ -42,7 +42,6 @@ def probe(tree: Tree, ceiling: float, should_stop: Stop = None) -> Probe:
     weight, solutions = np.ones(_POPULATIONS), np.zeros(_POPULATIONS)
     widest, most, child_seconds = (0, level, np.ones((choices, 1), bool)), 0, tree.child_seconds
     for period in range(tree.periods):
-        check(should_stop)
         affordable = _BUDGET_SECONDS / (child_seconds * tree.periods * _POPULATIONS)
         sampled = min(int(np.clip(affordable, _LEAST_CHOICES, _MOST_CHOICES)), choices)
         rows = _thin(population, weight, int(np.clip(affordable / sampled, 1, _MOST_MEMBERS)), random)
@@ -54,7 +53,7 @@ def probe(tree: Tree, ceiling: float, should_stop: Stop = None) -> Probe:
         tried, tally = viable & only, tree.new_tally()
         if tried.sum() > most:
             widest, most = (period, level, tried), tried.sum()
-        level = tree.grow(period, level, ceiling, tally, only=only)
+        level = tree.grow(period, level, ceiling, tally, only=only, should_stop=should_stop)
         if tally.solutions:
             # A day on which tanks chatter can take many times the regular steps.
             solutions += (
@@ -101,4 +100,4 @@ def estimate(tree: Tree, probed: Probe) -> Estimate:
 
 def _interval(values: Floats) -> tuple[float, float]:
     half = _STUDENT_95 * values.std(ddof=1) / np.sqrt(len(values))
-    return float(max(values.mean() - half, 0)), float(values.mean() + half)
+    return float(max(values.mean() - half, values.min())), float(values.mean() + half)

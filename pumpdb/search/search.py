@@ -12,7 +12,7 @@ from pumpdb.search import probe
 from pumpdb.search.cheapest import Cheapest, cheapest
 from pumpdb.search.choices import pump_counts
 from pumpdb.search.results import Estimate, Found, Plan, Shard, StoppedError, Tally
-from pumpdb.search.tree import Stop, Tree, check
+from pumpdb.search.tree import Stop, Tree
 
 # Small searches get enough shards to keep a few cores evenly busy; large ones get shards worth writing as files.
 _SMALL_SHARD_SECONDS, _SMALL_SHARDS = 0.15, 24
@@ -55,8 +55,7 @@ class Search:
         wanted = min(shard_count * _SUBTREES_A_SHARD, _MOST_SUBTREES, affordable)
         path, tally = [tree.root()], tree.new_tally()
         while len(path) < tree.periods and 0 < path[-1].size < wanted:
-            check(should_stop)
-            path.append(tree.grow(len(path) - 1, path[-1], limit, tally))
+            path.append(tree.grow(len(path) - 1, path[-1], limit, tally, should_stop=should_stop))
         prefixes = tree.prefixes(path)
         hands = np.array_split(np.random.default_rng(0).permutation(len(prefixes)), shard_count)
         shards = tuple(

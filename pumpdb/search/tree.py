@@ -93,6 +93,7 @@ class Tree:
         tally: Tally,
         parents: range | None = None,
         only: np.ndarray | None = None,
+        should_stop: Stop = None,
     ) -> Level:
         """The feasible children of some parents (by default all) that could stay within the ceiling.
 
@@ -105,6 +106,8 @@ class Tree:
         children, tried = np.zeros(len(parents) + 1, np.uint32), []
         for choice, counts in enumerate(self.choices):
             if count := len(parents) - np.count_nonzero(verdict[choice]):
+                if should_stop and should_stop():
+                    raise StoppedError
                 chosen, states = np.empty(count + 1, np.uint32), np.empty((len(level.states), count))
                 levels.pick(verdict[choice], parents.start, level.states, chosen, states)
                 outcome = self.engine.advance(period, counts, states)
@@ -134,9 +137,8 @@ class Tree:
             return
         blocks = math.ceil(level.size / self.block)
         for block in range(blocks):
-            check(should_stop)
             parents = range(level.size * block // blocks, level.size * (block + 1) // blocks)
-            grown = self.grow(period, level, ceiling(), tally, parents)
+            grown = self.grow(period, level, ceiling(), tally, parents, should_stop=should_stop)
             if grown.size:
                 self.walk([*path, grown], ceiling, sink, tally, should_stop)
 
@@ -189,9 +191,3 @@ class Tree:
         """The demand charge is on the peak as the warehouse stores it, in whole watts."""
         peak_kw = np.rint(level.peak_kw.astype(np.float64) * 1000) / 1000
         return np.round(level.cost + self.rules.demand_charge * peak_kw, COST_DECIMALS)
-
-
-def check(should_stop: Stop) -> None:
-    """Give up if the caller wants to."""
-    if should_stop and should_stop():
-        raise StoppedError

@@ -50,7 +50,7 @@ def test_asking_for_more_than_there_are_gives_them_all():
     assert 0 < len(solution) < 5000
 
 
-@pytest.mark.parametrize("patience", [10, 30, 50])
+@pytest.mark.parametrize("patience", [20, 100, 200])
 def test_a_search_cut_short_brackets_the_optimum(patience):
     calls = itertools.count()
     solution = pumpdb.solve(SCENARIOS / "anytown-3.toml", workers=1, should_stop=lambda: next(calls) > patience)
