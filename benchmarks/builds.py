@@ -14,10 +14,12 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from benchmarks.harness import Row, run_pumpdb
+from pumpdb.batch.reports import STOPPED_STATUS
 from pumpdb.bundled import SCENARIOS
 
 MEDIUM, LARGE, CEILED = "anytown-paper-2", "anytown-paper-3", "anytown-3"
 VERIFY_SAMPLE = 10_000
+TURN_SECONDS = 15
 GB = 1e9
 
 
@@ -58,9 +60,9 @@ def measure(workspace: Path) -> list[Row]:
         _verify_row(workspace / LARGE),
         _rerun_row(workspace / LARGE),
         _ceiling_row(scratch),
-        _workers_row(MEDIUM, medium, scratch),
-        _workers_row(LARGE, large, scratch),
-        _dask_row(medium, workspace, scratch),
+        _workers_row(scratch),
+        _long_workers_row(scratch),
+        _dask_row(workspace, scratch),
         _demo_row(scratch),
     ]
     shutil.rmtree(scratch)
@@ -117,19 +119,35 @@ def _ceiling_row(scratch: Path) -> Row:
     return Row(work, "120 s", f"{build.seconds:.1f} s", build.seconds <= 120)
 
 
-def _workers_row(name: str, two: Build, scratch: Path) -> Row:
-    one = _build(SCENARIOS / f"{name}.toml", scratch, 1)
-    ratio = one.seconds / two.seconds
-    return Row(f"two workers against one, `{name}`", "1.8 times", f"{ratio:.2f} times", ratio >= 1.8)
+def _workers_row(scratch: Path) -> Row:
+    """One and two workers take turns here and below, because a shared machine's speed drifts."""
+    seconds = {1: 0.0, 2: 0.0}
+    for workers in (1, 2, 2, 1):
+        seconds[workers] += _build(SCENARIOS / f"{MEDIUM}.toml", scratch, workers).seconds
+    ratio = seconds[1] / seconds[2]
+    return Row(f"two workers against one, whole builds of `{MEDIUM}`", "1.8 times", f"{ratio:.2f} times", ratio >= 1.8)
 
 
-def _dask_row(threads: Build, workspace: Path, scratch: Path) -> Row:
+def _long_workers_row(scratch: Path) -> Row:
+    rows, seconds = {}, {1: 0.0, 2: 0.0}
+    for workers in (1, 2, 2, 1, 1, 2):
+        options = ("--warehouse", scratch / f"workers-{workers}", "--workers", workers, "--time-limit", TURN_SECONDS)
+        run = run_pumpdb("build", SCENARIOS / f"{LARGE}.toml", *options, "--format", "json", status=STOPPED_STATUS)
+        rows[workers] = json.loads(run.output)[0]["rows"]
+        seconds[workers] += run.seconds
+    ratio = (rows[2] / seconds[2]) / (rows[1] / seconds[1])
+    work = f"two workers against one, schedules a second in {TURN_SECONDS} s turns of `build {LARGE}`"
+    return Row(work, "1.8 times", f"{ratio:.2f} times", ratio >= 1.8)
+
+
+def _dask_row(workspace: Path, scratch: Path) -> Row:
     work, mark = f"Dask against threads, `{MEDIUM}`, on two running workers", "at most 20% more"
     if not find_spec("distributed"):
         return Row(work, mark, "Dask is not installed", None)
     with _cluster(workspace) as address:
         _build(SCENARIOS / "anytown-paper-1.toml", scratch, 2, "--scheduler", address)  # Warms the workers.
         dask = _build(SCENARIOS / f"{MEDIUM}.toml", scratch, 2, "--scheduler", address)
+    threads = _build(SCENARIOS / f"{MEDIUM}.toml", scratch, 2)
     extra = dask.seconds / threads.seconds - 1
     return Row(work, mark, f"{extra:+.0%}", extra <= 0.2 and dask.rows == threads.rows)
 

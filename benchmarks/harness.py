@@ -13,8 +13,6 @@ import psutil
 from pumpdb.bundled import SCENARIOS
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-# An installed package has its bytecode, so a checkout must be let write its own.
-_AS_INSTALLED = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
 
 class Row(NamedTuple):
@@ -32,12 +30,14 @@ class Run(NamedTuple):
     output: str
 
 
-def run_pumpdb(*arguments: object) -> Run:
+def run_pumpdb(*arguments: object, status: int = 0) -> Run:
     """Time the whole `pumpdb` process, sampling its resident memory as it runs."""
     command = [sys.executable, "-m", "pumpdb", *map(str, arguments)]
+    # An installed package has its bytecode, so a checkout must be let write its own.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     with tempfile.TemporaryFile("w+", encoding="utf-8") as output, tempfile.TemporaryFile("w+") as notes:
         began, peak_bytes = time.perf_counter(), 0
-        process = psutil.Popen(command, stdout=output, stderr=notes, env=_AS_INSTALLED)
+        process = psutil.Popen(command, stdout=output, stderr=notes, env=environment)
         while True:
             try:
                 peak_bytes = max(peak_bytes, process.memory_info().rss)
@@ -48,7 +48,7 @@ def run_pumpdb(*arguments: object) -> Run:
         seconds = time.perf_counter() - began
         output.seek(0)
         notes.seek(0)
-        if process.returncode:
+        if process.returncode != status:
             raise subprocess.SubprocessError(f"{' '.join(command)} failed:\n{notes.read()}")
         return Run(seconds, peak_bytes, output.read())
 

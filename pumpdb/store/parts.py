@@ -17,10 +17,10 @@ from pumpdb.store.files import aside, put_in_place, sha256_of
 from pumpdb.store.floors import Floors
 from pumpdb.store.manifest import Part
 
-GROUP_ROWS = 122_880
-"""DuckDB's own row group size: the unit in which it shares a scan among threads."""
+GROUP_ROWS = 61_440
+"""The unit in which DuckDB shares a scan among threads. Half its own size, as each band holds one in memory."""
 
-GROUPS_IN_PART = 16
+GROUPS_IN_PART = 32
 FLOORS_ROWS = 20_000
 """A smaller part gets no floors: it is read in about the time that it would take to rule it out."""
 
