@@ -282,9 +282,13 @@ def test_a_terminal_gets_a_bar_with_the_time_left(town, root, monkeypatch):
         patch.setenv("COLUMNS", "120")
         with shown_progress() as listener:
             listener(Progress(scenario="[red]a", profile="b", stage="searching", fraction=0.25, seconds_left=180))
-        shown = os.read(screen, 65536).decode()
+        # A terminal hands over its output in pieces, so read on to a mark.
+        print("the end", file=stderr, flush=True)
+        shown = b""
+        while b"the end" not in shown:
+            shown += os.read(screen, 65536)
     os.close(screen)
-    assert all(words in shown for words in ("[red]a/b", "25%", "about 3.0 min left"))
+    assert [words for words in (b"[red]a/b", b"25%", b"about 3.0 min left") if words not in shown] == []
 
 
 def test_demo_builds_the_bundled_scenario_and_shows_its_best(tmp_path, root, monkeypatch):
