@@ -45,6 +45,9 @@ def dashboard(
         "--logger.hideWelcomeMessage=true",
         "--logger.level=warning",
         "--global.developmentMode=false",
+        # Streamlit sends only a reference to a large chart that the browser says it holds. After two quick moves the
+        # browser may have dropped it meanwhile, and the page then dies with "Connection error". So nothing is large.
+        f"--global.minCachedMessageSize={sys.maxsize}",
     ]
     if not ip_address(address).is_loopback:
         note(f"Warning: anyone who can reach {host} on port {port} can read the warehouse. There is no log-in.")

@@ -6,6 +6,7 @@ import shutil
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
+from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
 from benchmarks.browser import NO_BROWSER, SCREEN, choose, find_chromium, launched, served
 from tests.dashboard.support import ODD_CURRENCY, ODD_PROFILE, ODD_PUMPS, ODD_SCENARIO, best, build, cli, town
@@ -109,6 +110,16 @@ def test_choices_outlast_the_menu_and_the_back_button(page, url, expect):
     page.get_by_role("link", name="Find a schedule").click()
     expect(cost(page)).to_have_text(limited)
     expect(page.get_by_role("combobox", name="Most starts a pump")).to_have_value("1")
+
+
+def test_a_chart_is_always_sent_whole(page, url, expect):
+    """A reference to one that the browser has just dropped from its cache would end the connection for good."""
+    frames = []
+    page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: frames.append(frame)))
+    page.goto(f"{url}/check?scenario=town")
+    expect(page.get_by_text("Pumps on in each period from")).to_be_visible()
+    assert max(map(len, frames)) > 10_000
+    assert not [message for message in map(ForwardMsg.FromString, frames) if message.metadata.cacheable]
 
 
 def test_names_stay_text(page, url, expect):
