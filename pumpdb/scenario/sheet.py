@@ -35,8 +35,23 @@ class Column:
     def holds(self, kind: type) -> bool:
         return 2 * sum(isinstance(cell, kind) for cell in self.cells) > len(self.cells)
 
+    def varies(self) -> bool:
+        return len(set(self.texts) - {""}) > 1
+
     def says(self, words: re.Pattern[str]) -> bool:
         return bool(words.search(self.header.lower().replace("_", " ")))
+
+    def rises(self) -> bool:
+        return len(self.cells) >= 24 and all(before < after for before, after in pairwise(self._roughly()))
+
+    def counts(self) -> bool:
+        """Whether its numbers rise evenly, in some order, as row numbers and hours do."""
+        steps = [after - before for before, after in pairwise(sorted(self._roughly()))]
+        return len(steps) > 2 and max(steps) - min(steps) < min(steps) / 10
+
+    def _roughly(self) -> list[Decimal]:
+        """Its numbers, before the decimal mark is settled."""
+        return [cell.read(".") or cell.read(",") or Decimal(0) for cell in self.cells if isinstance(cell, Number)]
 
     def numbers(self) -> list[Decimal]:
         """Every cell's value. One that reads two ways, as 1,234 does, follows the rest of the column."""
@@ -53,8 +68,8 @@ class Column:
         return [reading.get(mark, next(iter(reading.values()))) for reading in readings]
 
 
-def read_columns(text: str, name: str) -> tuple[list[Column], str]:
-    """The columns, and all the text above the data."""
+def read_columns(text: str, name: str) -> tuple[list[Column], list[str]]:
+    """The columns; then all the text above the data, and all below it."""
     rows = _upright(_split(_lines(text, name), name), name)
     parsed = [[parse_cell(cell) for cell in cells] for _, cells in rows]
     first, last = _data_span(parsed, name)
@@ -73,7 +88,7 @@ def read_columns(text: str, name: str) -> tuple[list[Column], str]:
         )
         for index in range(max(len(parsed[row]) for row in data))
     ]
-    return columns, " ".join(cell for _, cells in rows[:first] for cell in cells)
+    return columns, [" ".join(cell for _, cells in part for cell in cells) for part in (rows[:first], rows[last + 1 :])]
 
 
 def _lines(text: str, name: str) -> list[tuple[int, str]]:
@@ -162,7 +177,9 @@ def _data_span(rows: list[list[Cell]], name: str) -> tuple[int, int]:
     shapes = [tuple((i, type(cell)) for i, cell in enumerate(row) if not isinstance(cell, str)) for row in rows]
     with_numbers = Counter(shape for shape in shapes if any(kind is Number for _, kind in shape))
     if not with_numbers:
-        raise InputError(f"{name} has no values. Give one value a row, with or without its time: 07:00,0.35")
+        raise InputError(
+            f"{name} has no values. Give one number a row, with no unit, alone or after its time: 07:00,0.35"
+        )
     usual = with_numbers.most_common(1)[0][0]
     data = [number for number, row in enumerate(rows) if set(usual) <= set(shapes[number]) or _is_spoilt(row, usual)]
     return data[0], data[-1]

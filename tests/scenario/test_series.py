@@ -88,6 +88,14 @@ def hourly(row, head="", hours=range(24)):
         hourly("{h}:00,{p}").replace("-", "−"),
         ",".join(map(str, DAY)),
         "hour;" + ";".join(map(str, range(24))) + "\nprice;" + ";".join(map(str, DAY)),
+        hourly("{h}:00,{mwh:.1f},EUR/MWh", "time,price,unit\n"),
+        hourly("{h}:00,{mwh:.1f}") + "All prices are per MWh.\n",
+        hourly("{h},{next},{p}", "from,to,price\n"),
+        hourly("{p},{mwh}", "price,volume\n"),
+        "band,from,to,price\nnight,21,7,0.181\npeak,18,21,1.215\nday,7,16,0.35\nsun,16,17,-0.02\ndusk,17,18,1\n",
+        "End,Start,Rate\n0700,0000,0.181\n1600,0700,0.35\n1700,1600,-0.02\n1800,1700,1\n2100,1800,1.215\n2400,2100,0.181",
+        "from,price\n7,0.35\n16,-0.02\n17,1\n18,1.215\n21,0.181\n",
+        "until,price\n7,0.181\n16,0.35\n17,-0.02\n18,1\n21,1.215\n",
         "07:00,0.35\n16:00,-0.02\n17:00,1\n18:00,1.215\n21:00,0.181\n",
         "21:00-07:00,0.181\n07:00-16:00,0.35\n4 PM to 5 PM,-0.02\n17:00-18:00,1\n18:00-21:00,1.215\n",
     ],
@@ -112,6 +120,13 @@ def test_multipliers_may_be_percentages_but_not_negative(tmp_path):
     (tmp_path / "day.csv").write_text(hourly("{h}:00,{p}"), encoding="utf-8")
     with pytest.raises(InputError, match=r'day\.csv, line 17: "-0.02" is negative'):
         read_multipliers(tmp_path / "day.csv")
+
+
+@pytest.mark.parametrize("header", ["demand (m³/h)", "Flow L/s", "% of the day"])
+def test_flows_and_shares_are_not_taken_for_multipliers(header):
+    with pytest.raises(InputError, match="Give multipliers of the model's base demands"):
+        read_multipliers(f"time,{header}\n00:00,40\n12:00,60\n".encode())
+    assert read_multipliers(f"time,{header}\n00:00,40%\n12:00,60%\n".encode()) == (0.4, 0.6)
 
 
 @pytest.mark.parametrize(
@@ -142,6 +157,17 @@ def test_multipliers_may_be_percentages_but_not_negative(tmp_path):
         ("00:00,1\n07:00,2\n21:0,3\n", 'line 3: "21:0" is not a time of day'),
         ("0,18\n7,35\n17,80\n21,18\n", "may be an hour and a value"),
         ("00:00-07:00,1\n08:00-24:00,2\n", "ends at 07:00, but the next row begins at 08:00"),
+        ("from,to,price\n0,7,0.1\n17,24,0.3\n", "ends at 07:00, but the next row begins at 17:00"),
+        ("band,price\npeak,0.3\noff-peak,0.1\n", 'line 2: "peak" does not say when its value applies'),
+        ("de,prix\n0,0.1\n7,0.2\n17,0.3\n21,0.1\n", 'line 2: "0" does not say when'),
+        (hourly("2026-03-04,{p}") + hourly("2026-03-05,{p}"), "several days, and no times"),
+        ("hour,price\n" + "".join(f"{hour},0.1\n" for hour in range(48)), "hours 0 to 47, which is more than a day"),
+        ("12:00,AM,0.1\n7:00,AM,0.2\n9:00,PM,0.1\n", '"AM" stands apart from its time'),
+        ("12:00,0.1\n7:00,0.2\n5:00,0.3\n9:00,0.1\n", 'line 3: "5:00" is out of order'),
+        ("hours,price\n8,0.1\n16,0.2\n", "may be a time of day, a length of time"),
+        ("period,price\n1,0.1\n2,0.2\n", "or a row's number"),
+        ("17:00,0.3\n", "is the only time"),
+        ("0.1,0.2\n", "is the only time"),
         ("PK\x03\x04", "save its sheet as CSV"),
         ("1\n" * 2001, "more than 2,000 rows"),
         ("1," * 1000, "more than 300 columns"),
