@@ -11,6 +11,9 @@ _WORD = re.compile(r'"([^"]*)"?|([^ \t\r]+)')
 _FREE_TEXT = ("[TITLE]", "[LABELS]", "[BACKDROP]", "[TAGS]")
 _MAX_WORD = 64
 _SECTIONS_WITH_TIMES = ("[TIMES]", "[CONTROLS]", "[RULES]")
+_SECTION = re.compile(r"\[[^\]\s]*\]?")
+_LEAST_WORDS = {"[PIPES]": 3, "[PUMPS]": 3, "[VALVES]": 5}
+_SPECIAL_SPACE = re.compile(r"[\xa0\u2000-\u200b\u202f\u3000]")
 _FOUR_PART_TIME = re.compile(r"\s[\d.]+(:[\d.]+){3,}(\s+[AP]M|\s+DISABLED)*$", re.IGNORECASE)
 
 
@@ -37,8 +40,8 @@ def lines(text: str) -> Iterator[Line]:
     section = ""
     for number, line in enumerate(text.split("\n"), start=1):
         data = line.partition(";")[0].strip(" \t\r")
-        if data.startswith("["):
-            section, data = data.split()[0].upper(), ""
+        if heading := _SECTION.match(data):
+            section, data = heading[0].upper(), ""
             if section.startswith("[END]"):
                 return
         yield Line(number, section, line, data)
@@ -53,8 +56,16 @@ def _is_solved_from(line: Line) -> bool:
     return bool(line.section) and line.section not in _FREE_TEXT
 
 
+def _is_setting(line: Line) -> bool:
+    """Whether a line holds only keywords and numbers, and so no id, in which any character may stand."""
+    named = line.starts_with("PATT") or line.starts_with("QUAL")
+    return line.section == "[TIMES]" or (
+        line.section == "[OPTIONS]" and _is_solved_from(line) and not (named and len(line.words) > 1)
+    )
+
+
 def hazards(text: str) -> Iterator[tuple[Line, str]]:
-    """Faults on which EPANET's reader crashes instead of reporting them, each with its line."""
+    """Faults on which EPANET's reader crashes, or drops the line, instead of reporting them; each with its line."""
     in_rule = False
     for line in lines(text):
         data = line.data or line.section
@@ -67,6 +78,11 @@ def hazards(text: str) -> Iterator[tuple[Line, str]]:
                 yield line, f"a word of over {_MAX_WORD} characters"
             elif line.section in _SECTIONS_WITH_TIMES and _FOUR_PART_TIME.search(data):
                 yield line, "a time with more than hours, minutes and seconds"
+        too_short = line.section in _LEAST_WORDS and 0 < len(line.words) < _LEAST_WORDS[line.section]
+        if (too_short or _is_setting(line)) and _SPECIAL_SPACE.search(line.data):
+            yield line, "words with a special space, such as a no-break one, between them"
+        elif too_short:
+            yield line, "a link with too few values"
         if line.section == "[RULES]" and line.data:
             in_rule = in_rule or (line.starts_with("RULE") and len(line.words) == 2)
             if not in_rule:
@@ -83,8 +99,24 @@ def bare_text(text: str) -> str:
             section = line.section
             kept.append(section)
         elif _is_solved_from(line):
-            kept.append(line.data)
+            kept.append(_padded(line.data))
     return "\n".join(kept) + "\n"
+
+
+def padded_text(text: str) -> str:
+    """The model with room after each line that has a quoted id."""
+    padded = [_padded(line.text) if _is_solved_from(line) else line.text for line in lines(text)]
+    return "\n".join([*padded, *text.split("\n")[len(padded) :]])
+
+
+def _padded(text: str) -> str:
+    """EPANET loses count at a quoted word, and reads on into the comment or an earlier line. Let it find blanks."""
+    data, _, comment = text.partition(";")
+    quoted = re.findall(r'(?<![^ \t])"[^"]*"', data)
+    if not quoted:
+        return text
+    room = " " * len("".join(quoted).encode("utf-8", "replace"))
+    return f"{data.rstrip()}{room};{room}{comment.lstrip()}"
 
 
 def encoding_for(bare: str) -> str:

@@ -15,8 +15,13 @@ from pumpdb.network.rewrite import kept_lines, line_of
 from pumpdb.network.toolkit import Project
 from pumpdb.scenario.model import ModelFile
 
+SIGNATURE = "Added by pumpdb"
+"""Begins a comment in every model written here."""
+
 _FACTORS_A_LINE = 6
 _MAX_STEPS = 200_000
+_NO_DEMAND = 1e-30
+"""EPANET reads no demand multiplier of zero."""
 _AVERAGED = (
     ";The tariff changes within a pattern step, and a finer one would change the hydraulic steps.",
     ";So each price here is the mean for its step, weighted by the energy that this schedule uses.",
@@ -92,7 +97,7 @@ def _model(problem: Problem, network: Network, pumps: Mapping[str, str], tariff:
     same_step = times.pattern_step_seconds == saved.times.pattern_step_seconds
     new_patterns = list(zip(network.pattern_ids, network.patterns, strict=True))[len(saved.patterns) * same_step :]
     demand_charge = saved.demand_charge if scenario.tariff.demand_charge is None else scenario.tariff.demand_charge
-    heading = f'Added by pumpdb: scenario "{scenario.name}", profile "{problem.profile.name}"'
+    heading = f'{SIGNATURE}: scenario "{scenario.name}", profile "{problem.profile.name}"'
     lines = [
         *kept_lines(problem, with_patterns=same_step),
         "",
@@ -115,12 +120,12 @@ def _model(problem: Problem, network: Network, pumps: Mapping[str, str], tariff:
         "",
         "[OPTIONS]",
         line_of("Accuracy", network.options.accuracy),
-        line_of("Demand", "Multiplier", network.options.demand_multiplier),
+        line_of("Demand", "Multiplier", network.options.demand_multiplier or _NO_DEMAND),
         "",
         "[END]",
         "",
     ]
-    return "\n".join(lines)
+    return inp.padded_text("\n".join(lines))
 
 
 def _controls(problem: Problem, times: Times, pumps: Mapping[str, str]) -> Iterator[str]:

@@ -72,7 +72,7 @@ def test_the_default_pattern_is_filled_in_and_disabled_things_are_left_out():
     assert network.rules == 0
 
 
-@pytest.mark.parametrize("name", ["château", "é" * 31, "水" * 15])
+@pytest.mark.parametrize("name", ["château", "old\xa0tower", "é" * 31, "水" * 15])
 def test_accented_ids_survive_though_utf8_would_outgrow_the_limit(name):
     assert name in read(SMALL.replace("tower", name)).nodes.ids
 
@@ -99,6 +99,12 @@ def test_a_comment_longer_than_a_line_and_saved_hydraulics_do_no_harm():
             23,
         ),
         ("town 10 50", "town nan 50", "not a finite number", 4),
+        # EPANET would leave these lines out and say nothing.
+        ("street main town 10 1000 140", "street main town 10 1000 140\nspare main", "too few values", 12),
+        ("FCV 100 0", "FCV 100 0\nbypass out main 500", "too few values", 16),
+        ("HEAD lift", "HEAD lift\nspare\xa0well\xa0out\xa0HEAD\xa0lift", "special space", 14),
+        ("Units LPS", "Units\xa0LPS", "special space", 22),
+        ("Units LPS", "Units LPS\nDemand Multiplier\u30001.2", "special space", 23),
         # EPANET's reader would crash on these.
         pytest.param("town 10 50", "town " + "x" * 900, "a word of over 64", 4, id="long-word"),
         pytest.param("town 10 50", "town" + " 10" * 400, "a line of over 1022", 4, id="long-line"),

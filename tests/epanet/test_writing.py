@@ -105,6 +105,31 @@ def test_accents_and_comments_survive_and_an_export_can_be_exported_again(name, 
         assert stock_cost(content, tmp_path) == pytest.approx(cost, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"[TANKS]": "[TANKS]:", "[JUNCTIONS]": "[Junctions]-"},
+        {"tower": '"the water tower"', "town": '"old town centre"', "pump well": '"pump no 1" well'},
+        {"tower": '"tower"', "lift 100 80": "lift 100 80 ;measured 2019"},
+    ],
+    ids=["headings", "ids-with-spaces", "quoted-id"],
+)
+def test_a_model_spelt_oddly_gives_the_plain_ones_cost_here_and_in_epanet(changes, tmp_path):
+    text = SMALL
+    for old, new in changes.items():
+        text = text.replace(old, new)
+    keys = {"profiles": [{"initial_levels": {"*": 2.5}, "demand": [1.2, 0.8] * 12}]}
+    text, plain = (each.replace("FCV 100", "TCV 300") for each in (text, SMALL))
+    content, cost = written(small(text=text, **keys), counts("1001"))
+    assert cost == written(small(text=plain, **keys), counts("1001"))[1]
+    assert stock_cost(content, tmp_path) == pytest.approx(cost, rel=1e-6)
+
+
+def test_a_day_without_demand_runs_in_epanet(tmp_path):
+    content, cost = written(small(profiles=[{"demand_scale": 0}]), counts("1000"))
+    assert stock_cost(content, tmp_path) == pytest.approx(cost, rel=1e-6)
+
+
 @pytest.mark.parametrize("pumps", [{}, {"pump": "101"}, {"pump": "1021"}, {"pump": "1011", "other": "0000"}])
 def test_an_assignment_that_does_not_fit_is_refused(pumps):
     with pytest.raises(InputError, match="a string of 4 digits"):
