@@ -15,6 +15,16 @@ def clock_text(seconds: int) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{second:02}" if second else "")
 
 
+def day_number(seconds: int) -> int:
+    """The calendar day, from 1, of a time after the midnight before the horizon begins."""
+    return 1 + seconds // DAY_SECONDS
+
+
+def moment_text(seconds: int, horizon_seconds: int) -> str:
+    """Such a time by the clock, with its day where the horizon passes some clock times twice."""
+    return clock_text(seconds) + (f" on day {day_number(seconds)}" if horizon_seconds > DAY_SECONDS else "")
+
+
 @dataclass(frozen=True)
 class Window:
     """Clock times from a start (included) for a length; it may run past midnight."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pumpdb.clock import clock_text
+from pumpdb.clock import clock_text, moment_text
 from pumpdb.hydraulics.epanet.judge import Breach, Judge, Solution, Verdict
 from pumpdb.network.bind import bind
 from pumpdb.network.geometry import MapLink, MapNode, read_map
@@ -260,16 +260,17 @@ def _periods(
 
 def _broken(problem: Problem, breach: Breach) -> BrokenLimit:
     units = problem.network.units
-    clock = clock_text(problem.network.times.start_clock_seconds + breach.seconds)
+    seconds = problem.network.times.start_clock_seconds + breach.seconds
+    moment = moment_text(seconds, problem.scenario.horizon.seconds)
     pressure = breach.reason in (Reason.MIN_PRESSURE, Reason.MAX_PRESSURE)
     counted = {Reason.MAX_STARTS: "starts", Reason.MAX_PUMPS: "pumps"}
     unit = "" if breach.found is None else units.pressure if pressure else counted.get(breach.reason, units.length)
     return BrokenLimit(
         reason=breach.reason.name.lower(),
-        message=_message(breach, clock, unit, _CUT_OFF_FT * units.pressure_per_ft),
+        message=_message(breach, moment, unit, _CUT_OFF_FT * units.pressure_per_ft),
         period=breach.period + 1,
         seconds=breach.seconds,
-        clock=clock,
+        clock=clock_text(seconds),
         place=breach.place,
         value=breach.found,
         limit=breach.limit,

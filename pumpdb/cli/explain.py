@@ -16,7 +16,7 @@ from pumpdb.cli.common import (
     print_table,
     say,
 )
-from pumpdb.clock import clock_text
+from pumpdb.clock import moment_text
 from pumpdb.switching import runs
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def _print_day(day: "Explanation") -> None:
         say("EPANET could not finish the day, so it has no cost.")
     else:
         charge = f", of which {day.demand_cost:.2f} is the demand charge" if day.demand_cost else ""
-        say(f"Cost: {day.cost:.2f} {day.currency}{charge}.")
+        say(f"Cost: {day.cost:.2f} {day.currency}".rstrip() + f"{charge}.")
         say(f"Energy: {day.energy_kwh:.1f} kWh, at a peak of {day.peak_kw:.1f} kW.")
     say(f"Starts: {day.max_starts} for the busiest pump, {day.total_starts} in all.")
     say()
@@ -124,7 +124,7 @@ def _print_junctions(day: "Explanation") -> None:
             "min": junction.min_pressure,
             "max": junction.max_pressure,
             "margin": junction.margin,
-            "at": clock_text(day.start_seconds + junction.margin_seconds),
+            "at": moment_text(day.start_seconds + junction.margin_seconds, day.level_seconds[-1]),
         }
         for junction in day.junctions[:_JUNCTIONS_SHOWN]
     ]
@@ -139,7 +139,7 @@ def _print_periods(day: "Explanation") -> None:
         "clock": "from",
         "pumps_on": "pumps",
         "energy_kwh": "kWh",
-        "cost": f"cost ({day.currency})",
+        "cost": f"cost ({day.currency})" if day.currency else "cost",
         f"pressure_margin_{day.pressure_unit}": f"pressure margin ({day.pressure_unit})",
         **{f"level_{tank.id}_{day.level_unit}": f"tank {tank.id}" for tank in day.tanks[:_TANK_COLUMNS]},
     }

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 from dataclasses import replace
 
 import pytest
@@ -90,6 +91,16 @@ def test_a_value_is_shown_with_enough_decimals_to_differ_from_its_limit():
     assert "1.500 m, below min_level, 1.502 m" in pumpdb.explain(scenario, "01").broken.message
     renamed = replace(scenario, network=ModelFile("small.inp", SMALL.replace("Units LPS", "Units LPS\nPressure kPa")))
     assert pumpdb.explain(renamed, "11").pressure_unit == "kPa"
+
+
+def test_over_several_days_times_name_their_day(tmp_path):
+    (tmp_path / "small.inp").write_text(SMALL + "[TIMES]\nStart ClockTime 6 AM\n", "utf-8")
+    keys = 'horizon = { hours = 48, period_minutes = 360 }\ntariff.currency = ""\nprofiles = [{ demand_scale = 0.05 }]'
+    (tmp_path / "two.toml").write_text(f'network = "small.inp"\n{keys}', "utf-8")
+    said = command(tmp_path / "two.toml", "00001011").stdout
+    assert "day 2 06:00-12:00, day 2 18:00 to day 3 06:00" in said
+    assert 'At 08:40 on day 2 tank "tower" is held full' in said
+    assert re.search(r"Cost: \d+\.\d\d\.\n", said)
 
 
 def test_the_command_in_each_format():
