@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from pumpdb.clock import DAY_SECONDS, clock_text
+from pumpdb.clock import clock_text, day_number
 from pumpdb.errors import InputError
 from pumpdb.query import Filters, Warehouse, caveats
 from pumpdb.query.fleet import Fleet
@@ -21,6 +21,8 @@ from pumpdb.store import layout, published
 from pumpdb.store.files import write_bytes
 from pumpdb.store.manifest import Day, Manifest
 from pumpdb.store.readers import reading
+
+_COLUMNS = ("clock", "pump", "action", "station", "period", "day")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +51,8 @@ def export_schedule(
     """Make the "inp" model or the "csv" switching list, and write it if there is an `output`, whose suffix is its kind.
 
     The model has the profile, the tariff and the assignment in it. With the `without_pump`, `so_far`, `tariff` and
-    `demand_charge` of a lookup, the file matches that lookup's answer.
+    `demand_charge` of a lookup, the file matches that lookup's answer. An earlier export is replaced; a model or a
+    tariff of the user's own is not.
     """
     root = (warehouse if isinstance(warehouse, Warehouse) else Warehouse(warehouse)).path
     path = None if output is None else _writable(Path(output), root)
@@ -92,7 +95,26 @@ def _writable(path: Path, root: Path) -> Path:
         raise InputError(f"{path} cannot be written: there is no folder {path.parent}. Make it first.")
     if path.resolve().is_relative_to(root / layout.DATA):
         raise InputError(f"{path} is among the warehouse's own files. Write it somewhere else.")
+    if path.is_file() and (what := _as_input(path)):
+        raise InputError(f"{path} is {what}, not an earlier export. Name another file, or delete that one first.")
     return path
+
+
+def _as_input(path: Path) -> str | None:
+    """What a file is, if it is one that a scenario could be made from. Those are never replaced."""
+    from pumpdb.scenario.model_file import read_model
+    from pumpdb.scenario.series import read_prices
+
+    with suppress(InputError):
+        # Whatever its code page, the words looked for are ASCII.
+        text = read_model(path, "latin-1").text
+        from pumpdb.network.write import SIGNATURE
+
+        return None if f";{SIGNATURE}" in text else "an EPANET model"
+    with suppress(InputError):
+        read_prices(path)
+        return None if ",".join(_COLUMNS).encode() in path.read_bytes() else "a tariff or a day's demands"
+    return None
 
 
 def _warnings(manifest: Manifest, pumps: Mapping[str, str], stored: bool) -> Iterator[str]:
@@ -126,12 +148,12 @@ def _switching_list(day: Day, pumps: Mapping[str, str]) -> bytes:
             "on" if states[period] == "1" else "off",
             stations[pump],
             period + 1,
-            1 + (day.start_clock_seconds + period * day.period_seconds) // DAY_SECONDS,
+            day_number(day.start_clock_seconds + period * day.period_seconds),
         )
         for period in range(day.periods)
         for pump, states in sorted(pumps.items(), key=lambda item: item[1][period] if period else "")
         if not period or states[period] != states[period - 1]
     ]
-    text = csv_text(("clock", "pump", "action", "station", "period", "day"), rows)
+    text = csv_text(_COLUMNS, rows)
     # Excel reads UTF-8 only after a byte order mark, which other programs would rather not meet.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")

@@ -25,7 +25,7 @@ def export(
     """Write a schedule as a model that EPANET runs, or as a switching list.
 
     Give the --without-pump, --so-far, --tariff and --demand-charge that you gave `best`, and the file matches its
-    answer.
+    answer. An earlier export is replaced, but never a model or a tariff of your own.
 
     \b
     Example: pumpdb export anytown 121211110022222121000111 --output today.inp
