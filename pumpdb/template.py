@@ -15,9 +15,8 @@ import numpy as np
 
 from pumpdb.clock import DAY_SECONDS, Window, clock_text
 from pumpdb.errors import InputError
-from pumpdb.network import day, inp
+from pumpdb.network import cautions, day, inp
 from pumpdb.network.model import Network
-from pumpdb.network.own_day import tanks_held
 from pumpdb.network.read import read_network
 from pumpdb.network.survey import Survey, read_rules, scheduled_stations
 from pumpdb.scenario import model_file
@@ -134,12 +133,14 @@ class _Writer:
     """Writes each table of the scenario, and gathers notes on the way."""
 
     def __init__(self, scenario: Scenario, network: Network) -> None:
-        self.notes: list[str] = []
+        self.notes = list(cautions.on_model(scenario.network))
         self._network = network
         self._pumps = [network.links.ids[pump.link] for pump in network.pumps]
         self._priced = any(pump.price_per_kwh for pump in network.pumps)
         self._scenario = scenario if self._priced else replace(scenario, tariff=Tariff(prices=(1.0,)))
         self._stations = scheduled_stations(self._scenario, network)
+        self._quick_minutes = _quick_period_minutes(self._stations, len(network.links.ids))
+        self._too_many = self._quick_minutes is None
 
     def text(self, path: Path, reference: str, encoding: str | None) -> str:
         parts = (
@@ -167,8 +168,7 @@ class _Writer:
 
     def _horizon(self) -> Iterator[str]:
         times, links = self._network.times, len(self._network.links.ids)
-        minutes = _quick_period_minutes(self._stations, links)
-        if minutes is None:
+        if (minutes := self._quick_minutes) is None:
             largest = max(self._stations, key=lambda station: len(station.pumps))
             minutes = _quick_period_minutes([largest], links) or _PERIOD_MINUTES[-1]
             self.notes.append(
@@ -239,29 +239,11 @@ class _Writer:
             yield f"# Tanks, with levels in {units.length}:"
             yield from _listing([self._tank_line(index) for index in range(len(network.tanks))])
             yield f"# min_level = {self._level_example(0.05)}"
-            for warning in self._tank_warnings():
+            for warning in cautions.on_tanks(self._scenario.network, leaving_pumps=self._too_many):
                 self.notes.append(warning)
                 yield from _comment(warning)
         yield from ("", "# [[limits.max_pumps]]", '# during = "17:00-21:00"')
         yield _setting("# pumps = 1", f"over all stations, or add station = {_toml(self._stations[0].name)}")
-
-    def _tank_warnings(self) -> Iterator[str]:
-        """What the model's own operation does that no feasible schedule may. Without controls there is none."""
-        network = self._network
-        driven = {control.link for control in network.controls} | {x for rule in network.rule_actions for x, _ in rule}
-        if not any(pump.link in driven for pump in network.pumps):
-            return
-        full, empty = tanks_held(self._scenario.network)
-        if full:
-            yield (
-                f"Under its own controls the model holds tank(s) {', '.join(full)} full. "
-                'If an altitude valve allows that, set full_tank = "close"; otherwise few schedules may be feasible.'
-            )
-        if empty:
-            yield (
-                f"Under its own controls the model runs tank(s) {', '.join(empty)} empty, which no feasible schedule "
-                "may do. If none is found, give a profile higher initial_levels or a lower demand_scale."
-            )
 
     def _tank_line(self, index: int) -> str:
         tank, per_ft = self._network.tanks[index], self._network.units.length_per_ft
@@ -332,8 +314,10 @@ class _Writer:
         )
         yield from ("", "# Each profile is one kind of day, and is built separately. This one is the model as it is.")
         yield from ("[[profiles]]", 'name = "base"', "", "# [[profiles]]", '# name = "summer"', "# demand_scale = 1.1")
-        yield _setting(
-            "# demand = [0.6, 1.2, 1.3, 0.9]", 'in place of the model\'s patterns, from 00:00; or "summer.csv"'
+        quarters = np.repeat(cautions.own_multipliers(self._scenario), 4).reshape(4, -1).mean(axis=1)
+        yield from _comment(
+            'Multipliers from 00:00, or "summer.csv", in place of every demand pattern. These are the model\'s means:'
         )
+        yield f"# demand = [{', '.join(f'{max(mean, 0):.3g}' for mean in quarters)}]"
         if self._network.tanks:
             yield f"# initial_levels = {self._level_example(0.5)}"

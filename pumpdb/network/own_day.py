@@ -1,5 +1,6 @@
-"""What a model's tanks do in a day under its own controls, which shows what a schedule can be asked for."""
+"""What a model's tanks do under its own controls, which shows what a schedule can be asked for."""
 
+from collections.abc import Iterator
 from ctypes import byref, c_long
 from typing import NamedTuple
 
@@ -8,40 +9,64 @@ import numpy as np
 from pumpdb.clock import DAY_SECONDS
 from pumpdb.errors import PumpdbError
 from pumpdb.network import codes
+from pumpdb.network.model import Floats, Network
 from pumpdb.network.read import read_network
 from pumpdb.network.toolkit import Project
 from pumpdb.scenario.model import ModelFile
 
-_MAX_STEPS = 2000
+_MAX_STEPS = 4000
 _AT_LIMIT_FT = 1e-3
 
 
-class Held(NamedTuple):
-    """The ids of the tanks that stay at a limit for a whole step."""
+class OwnDay(NamedTuple):
+    """Tanks, by node index.
 
-    full: list[str]
-    empty: list[str]
+    `full` and `empty` stay at that limit for a whole step of the first day, and `lower` end it below their initial
+    level. Those that are empty all through the second day are in `stranded` instead.
+    """
+
+    full: list[int]
+    empty: list[int]
+    stranded: list[int]
+    lower: list[int]
 
 
-def tanks_held(model: ModelFile) -> Held:
-    """Run the model as it was saved, for a day or for as long as EPANET can."""
+def run_own_day(model: ModelFile) -> OwnDay:
+    """Run the model as it was saved, for as long as it takes to tell, or as EPANET can."""
     network = read_network(model)
-    nodes = [tank.node for tank in network.tanks]
-    limits_ft = np.array([[tank.max_level_ft for tank in network.tanks], [tank.min_level_ft for tank in network.tanks]])
+    tanks = network.tanks
+    limits_ft = np.array([[tank.max_level_ft for tank in tanks], [tank.min_level_ft for tank in tanks]])
     held = before = np.zeros(limits_ft.shape, bool)
-    seconds = c_long()
+    lower = stranded = np.zeros(len(tanks), bool)
+    second_day = False
+    for seconds, levels_ft in _levels(model, network):
+        now = abs(levels_ft - limits_ft) < _AT_LIMIT_FT
+        if not second_day:
+            held, before = held | (now & before), now
+            if second_day := seconds >= DAY_SECONDS:
+                lower, stranded = levels_ft < np.array([tank.initial_level_ft for tank in tanks]) - _AT_LIMIT_FT, now[1]
+        elif not (stranded := stranded & now[1]).any() or seconds >= 2 * DAY_SECONDS:
+            break
+    else:
+        stranded = np.zeros(len(tanks), bool)
+    found = (held[0], held[1] & ~stranded, stranded, lower & ~stranded)
+    return OwnDay(*([tanks[tank].node for tank in np.flatnonzero(row)] for row in found))
+
+
+def _levels(model: ModelFile, network: Network) -> Iterator[tuple[int, Floats]]:
+    """Each time solved in two days, with the tanks' levels in feet."""
+    nodes = [tank.node for tank in network.tanks]
+    now, step = c_long(), c_long()
     with Project(model) as project:
-        project.set_time(codes.DURATION, DAY_SECONDS)
+        project.set_time(codes.DURATION, 2 * DAY_SECONDS)
         project.call("initH", 0)
         for _ in range(_MAX_STEPS):
             try:
-                project.call("runH", byref(seconds))
+                project.call("runH", byref(now))
                 heads_ft = project.node_values(codes.HEAD) / network.units.length_per_ft
-                project.call("nextH", byref(seconds))
+                project.call("nextH", byref(step))
             except PumpdbError:
-                break
-            now = abs((heads_ft - network.nodes.elevation_ft)[nodes] - limits_ft) < _AT_LIMIT_FT
-            held, before = held | (now & before), now
-            if not seconds.value:
-                break
-    return Held(*([network.nodes.ids[nodes[tank]] for tank in np.flatnonzero(row)] for row in held))
+                return
+            yield now.value, (heads_ft - network.nodes.elevation_ft)[nodes]
+            if not step.value:
+                return

@@ -64,7 +64,11 @@ def test_a_model_without_prices_is_costed_in_kwh_with_a_warning():
     ("controls", "warnings"),
     [
         ("LINK A OPEN AT TIME 1", ["holds tank(s) tower full"]),
-        ("LINK A CLOSED AT TIME 0\nLINK B CLOSED AT TIME 0", ["runs tank(s) tower empty"]),
+        ("LINK A CLOSED AT TIME 0\nLINK B CLOSED AT TIME 0", ["leaves tank(s) tower empty"]),
+        (
+            "LINK A CLOSED AT TIME 0\nLINK B CLOSED AT TIME 0\nLINK A OPEN AT TIME 23",
+            ["runs tank(s) tower empty", "with tank(s) tower lower"],
+        ),
         ("LINK B CLOSED AT TIME 0\nLINK A CLOSED IF NODE tower ABOVE 5\nLINK A OPEN IF NODE tower BELOW 2", []),
         ("", []),
     ],
@@ -72,6 +76,40 @@ def test_a_model_without_prices_is_costed_in_kwh_with_a_warning():
 def test_tanks_that_the_models_own_controls_leave_at_a_limit_are_pointed_out(controls, warnings):
     notes = pumpdb.init(model(f"{WORKS}[CONTROLS]\n{controls}")).notes
     assert re.findall(r"\w+ tank\(s\) \w+ \w+", " ".join(notes)) == warnings
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        ("flat 2 2", "flat" + " 2" * 39, None),
+        ("flat 2 2", "flat" + " 2" * 40, 'line 43: EPANET reads only 39 multipliers a line, so pattern "flat"'),
+        ("6 14 0", "6 0 0 eff", 'line 18: tank "tower" has a diameter of 0'),
+        ("B sb db HEAD lift", "B sb db POWER 10", "constant-power pumps (B) 34% harder"),
+    ],
+)
+def test_what_epanet_silently_reads_otherwise_is_pointed_out(old, new, said):
+    notes = pumpdb.init(model(WORKS.replace(old, new))).notes
+    assert [said in note for note in notes] == ([True] if said else [])
+
+
+def test_multipliers_unlike_the_patterns_that_they_replace_are_pointed_out():
+    """Of the base demand of 18.5, 15 follows a pattern that here averages 10 and not 1."""
+    draft = pumpdb.init(model(WORKS.replace("day 0.6 1.2 1.4 0.8", "day 6 12 14 8")))
+    assert "# demand = [5.05, 9.92, 11.5, 6.68]" in draft.text
+    profiles = '[[profiles]]\nname = "alike"\ndemand = [8, 9]\n[[profiles]]\nname = "tiny"\ndemand = [0.9, 1.1]'
+    draft.path.write_text(f'network = "works.inp"\nhorizon.hours = 1\n{profiles}', encoding="utf-8")
+    said = CliRunner().invoke(app, ["check", str(draft.path)]).stderr
+    assert re.findall(r'"(\w+)" average 1, and the patterns that they replace 8.3, so it draws 12%', said) == ["tiny"]
+    assert "alike" not in said
+
+
+@needs_shared
+def test_the_advice_on_a_tank_that_cannot_be_supplied_leads_to_a_feasible_day():
+    notes = " ".join(pumpdb.init(NETWORKS / "ky7.inp").notes)
+    assert "closing P-213 in its [STATUS]" in notes
+    assert "T-2 lower than they began. If no schedule refills them, as when their pumps are not scheduled" in notes
+    text = (NETWORKS / "ky7.inp").read_text(encoding="utf-8").replace("[STATUS]", "[STATUS]\nP-213 Closed")
+    assert pumpdb.explain(pumpdb.make_scenario(model(text), limits={"end_level": "free"}), "1" * 24).feasible
 
 
 def test_awkward_ids_and_paths_are_quoted():
