@@ -29,17 +29,17 @@ def parse_schedule(text: str, stations: Sequence[Station], periods: int, *, part
         )
     wanted = min(len(parts[0]), periods) if partial else periods
     for part, station in zip(parts, stations, strict=True):
-        if len(part) != wanted:
-            raise InputError(
-                f'Schedule "{text}" has {len(part)} periods for station "{station.name}". '
-                f"Give {wanted}, one digit a period."
-            )
         for period, digit in enumerate(part, start=1):
             if not "0" <= digit <= str(len(station.pumps)):
                 raise InputError(
                     f'Schedule "{text}" has "{digit}" in period {period} of station "{station.name}". '
                     f"Give the number of pumps running, from 0 to {len(station.pumps)}."
                 )
+        if len(part) != wanted:
+            raise InputError(
+                f'Schedule "{text}" has {len(part)} periods for station "{station.name}". '
+                f"Give {wanted}, one digit a period."
+            )
     return tuple(tuple(map(int, part)) for part in parts)
 
 

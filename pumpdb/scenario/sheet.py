@@ -71,9 +71,9 @@ class Column:
 def read_columns(text: str, name: str) -> tuple[list[Column], list[str]]:
     """The columns; then all the text above the data, and all below it."""
     rows = _upright(_split(_lines(text, name), name), name)
-    parsed = [[parse_cell(cell) for cell in cells] for _, cells in rows]
+    parsed = [[] if cells[0].startswith("# ") else [parse_cell(cell) for cell in cells] for _, cells in rows]
     first, last = _data_span(parsed, name)
-    data = [row for row in range(first, last + 1) if not rows[row][1][0].startswith("# ")]
+    data = [row for row in range(first, last + 1) if parsed[row]]
     headers = rows[first - 1][1] if first else []
     # A row too short to head every column is a title.
     if any(rows[first][1][len(headers) :]):

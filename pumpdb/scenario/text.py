@@ -64,9 +64,11 @@ def _is_folder(path: Path) -> bool:
 
 def _similar_files(path: Path) -> str:
     try:
-        names = [other.name for other in path.parent.iterdir() if other.suffix.lower() == path.suffix.lower()]
+        files = [other for other in path.parent.iterdir() if other.suffix]
     except OSError:
         return ""
+    # Windows hides suffixes, so people leave one out, or save a file with two.
+    names = [other.name for other in files if other.suffix.lower() == path.suffix.lower() or other.stem == path.name]
     return did_you_mean(path.name, [name for name in names if name.lower() == path.name.lower()] or names)
 
 

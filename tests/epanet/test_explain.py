@@ -123,6 +123,8 @@ def test_the_command_in_each_format():
         ([SCENARIOS / "anytown-1.toml", "122111110023302221000210"], 3, "needs 3, and max_starts is 1"),
         ([SCENARIOS / "anytown-paper-3.toml", "122111110023302221000210"], 3, "number 3, and max_pumps allows 2"),
         ([ANYTOWN, "1221"], 2, "Give 24"),
+        ([ANYTOWN, "1221 " * 6], 2, 'has " " in period 5'),
+        ([ANYTOWN.with_suffix(""), HELD_EMPTY], 2, 'Did you mean "anytown-3.toml"?'),
         ([ANYTOWN, HELD_EMPTY, "--profile", "none"], 2, 'no profile "none"'),
     ],
 )
@@ -133,12 +135,16 @@ def test_exit_statuses(arguments, status, words):
 
 @needs_shared
 @pytest.mark.parametrize("model", sorted(NETWORKS.glob("*.inp")), ids=lambda path: path.stem)
-def test_every_real_model(model, tmp_path):
+def test_every_real_model(model, tmp_path, monkeypatch):
     file = tmp_path / "day.toml"
     file.write_text(f"network = {json.dumps(str(model))}\n[tariff]\nprices = [0.1]\n", "utf-8")
     scenario = pumpdb.load_scenario(file)
     schedule = "/".join("110" * 8 for _ in bind(scenario, scenario.profile()).stations)
-    result, day = command(file, schedule), pumpdb.explain(scenario, schedule)
+    explain, days = pumpdb.explain, []
+    # The day that the command prints is kept, as the largest models take seconds to run.
+    monkeypatch.setitem(vars(pumpdb), "explain", lambda *given: days.append(explain(*given)) or days[0])
+    result = command(file, schedule)
+    (day,) = days
     assert result.exit_code == (0 if day.feasible else 3), result.output
     assert (day.broken.message if day.broken else "Feasible.") in result.stdout
     assert day.periods[0].cost == pytest.approx(0.1 * day.periods[0].energy_kwh)

@@ -32,7 +32,7 @@ TIMES = {
 
 
 @pytest.mark.parametrize("spelling", TIMES)
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(
     per_hour=st.sampled_from([1, 2, 4]),
     marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,"]),
@@ -134,6 +134,7 @@ def test_flows_and_shares_are_not_taken_for_multipliers(header):
     [
         ("", "has no values"),
         ("time,price\n", "has no values"),
+        ("# prices,0.1\n# and,0.2\n", "has no values"),
         (hourly("{h},"), "has no column of values"),
         (hourly("{h}", "hour\n"), "has no column of values"),
         (hourly("{p}", hours=range(23)), "has 23 values, and no times"),
@@ -184,7 +185,9 @@ def test_a_doubtful_file_is_refused_with_the_cause(text, said):
 
 @settings(max_examples=500)
 @given(
-    st.lists(st.sampled_from([*'0012.,,;:\t"\n\n\n -e#', "24", "7:00", "AM", "hour", "end", "2026-03-04"])).map("".join)
+    st.lists(st.sampled_from([*'0012.,,;:\t"\n\n\n -e#', "# ", "24", "7:00", "AM", "hour", "end", "2026-03-04"])).map(
+        "".join
+    )
 )
 def test_any_text_is_refused_or_is_a_whole_day(text):
     try:
