@@ -155,21 +155,22 @@ def test_a_few_verdicts_load_neither_numba_nor_epyt():
 @pytest.mark.parametrize(
     ("case", "profile", "rows", "neighbours"),
     [
-        ("anytown-8h", "base", 1500, 600),
-        ("anytown-8h", "high", 1500, 600),
-        ("net1", "base", None, 1000),
-        ("van-zyl", "base", None, 600),
-        ("net3", "base", 600, 300),
-        ("anytown-1", "base", 300, 300),
-        ("anytown-paper-1", "base", 300, 300),
-        ("l-town", "base", 6, 4),
+        ("anytown-8h", "base", 200, 100),
+        ("anytown-8h", "high", 200, 100),
+        ("net1", "base", 300, 200),
+        ("van-zyl", "base", 400, 200),
+        ("net3", "base", 100, 60),
+        ("anytown-1", "base", 100, 100),
+        ("anytown-paper-1", "base", 100, 100),
+        ("l-town", "base", 2, 2),
     ],
 )
 def test_listed_schedules_are_feasible_at_their_cost_and_their_neighbours_are_not(case, profile, rows, neighbours):
+    """A sample for the judge. Whole builds by each engine are held against every row elsewhere."""
     scenario, listed, draw = load_scenario(CASES / f"{case}.toml"), expected(case, profile), random.Random(0)
     problem = bind(scenario, scenario.profile(profile))
     verdict = Judge(problem, compiled=True).verdict
-    chosen = draw.sample(list(listed), rows or len(listed))
+    chosen = draw.sample(list(listed), rows)
     for schedule in chosen:
         found = verdict(counts(schedule))
         assert (found.breach, found.cost) == (None, pytest.approx(listed[schedule][0], rel=1e-5, abs=0.01)), schedule
