@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 from pumpdb.batch import options
@@ -12,6 +13,7 @@ from pumpdb.hydraulics.choose import choose_engine
 from pumpdb.hydraulics.epanet.judge import Judge, Verdict
 from pumpdb.network.bind import bind
 from pumpdb.network.problem import Problem
+from pumpdb.ranking import Costed, Ranking
 from pumpdb.reasons import Reason, death_in_words
 from pumpdb.scenario.model import Scenario
 from pumpdb.schedule import Counts, assign, costs_agree, max_starts, schedule_text
@@ -24,46 +26,26 @@ _MOST_REJECTED = 2_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solved:
+class Solved(Costed):
     """One schedule, with the fields of a lookup's. It is `proven` if no schedule that is not listed costs less."""
 
-    schedule: str
-    cost: float
-    energy_kwh: float
-    peak_kw: float
-    max_starts: int
-    total_starts: int
-    tank_margin: float
-    pressure_margin: float
-    pumps: Mapping[str, str]
     proven: bool
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solution:
+class Solution(Ranking[Solved]):
     """Schedules, cheapest first, each of which EPANET has found feasible. It is false when there are none.
 
     `proven` says that the search finished. If not, no schedule at all costs less than `lower_bound`, which is minus
     infinity where nothing is known. Show `notes` wherever the schedules are shown.
     """
 
-    schedules: tuple[Solved, ...]
     proven: bool
     lower_bound: float
-    notes: tuple[str, ...]
     currency: str
     units: Mapping[str, str]
     start_clock_seconds: int
     period_seconds: int
-
-    def __len__(self) -> int:
-        return len(self.schedules)
-
-    def __getitem__(self, index: int) -> Solved:
-        return self.schedules[index]
-
-    def __iter__(self) -> Iterator[Solved]:
-        return iter(self.schedules)
 
     @property
     def gap_percent(self) -> float:
@@ -93,8 +75,8 @@ def solve(
 
     After `time_limit_seconds`, or once `should_stop` returns true, it returns the best so far and a lower bound.
     """
-    if not 1 <= top <= MAX_TOP:
-        raise InputError(f"--top is {top}. Give 1 to {MAX_TOP:,}; for more, build the scenario with within_percent.")
+    if not isinstance(top, Integral) or not 1 <= top <= MAX_TOP:
+        raise InputError(f"--top is {top!r}. Give 1 to {MAX_TOP:,}; for more, build the scenario with within_percent.")
     deadline, threads = options.deadline(time_limit_seconds), options.worker_count(workers)
     scenario = options.as_scenario(scenario)
     problem = bind(scenario, scenario.profile(profile))

@@ -1,18 +1,18 @@
 """What the operator has chosen, and its spelling in a link. Parameters are named as `pumpdb best`'s options are."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 from pumpdb.clock import Window
 from pumpdb.errors import InputError, did_you_mean
-from pumpdb.query import Build, Filters
-from pumpdb.query.filters import number, number_text
-from pumpdb.query.pricing import Pricing, read_series
+from pumpdb.query import Build, Filters, read_forecast, read_tariff
 from pumpdb.schedule import parse_schedule
 
 Link = Mapping[str, Sequence[str]]
 
+MOST_CHARGE = 1e6
 _FILTERS = tuple(one.name for one in fields(Filters))
 _REPEATED = ("profile", "max_pumps", "max_kwh", "without_pump")
 _OTHERS = ("rank", "window", "tariff", "demand_charge", "forecast", "schedule", "show")
@@ -47,10 +47,14 @@ class Choices:
             if name in _REPEATED:
                 link[name] = list(value)
             elif isinstance(value, tuple):
-                link[name] = [" ".join(map(number_text, value))]
+                link[name] = [" ".join(map(_number_text, value))]
             else:
-                link[name] = [value if isinstance(value, str) else number_text(value)]
+                link[name] = [value if isinstance(value, str) else _number_text(value)]
         return link
+
+
+def _number_text(value: float) -> str:
+    return str(value).removesuffix(".0")
 
 
 def chosen_names(link: Link, built: Mapping[str, Sequence[str]]) -> tuple[Choices, list[str]]:
@@ -99,9 +103,12 @@ def _read(name: str, texts: Sequence[str], build: Build) -> Any:
             return str(Window.parse(text))
         case "tariff" | "forecast":
             values: list[Any] = text.replace(",", " ").split()
-            return read_series(values, f"The {name}", prices=name == "tariff")
+            return (read_tariff if name == "tariff" else read_forecast)(values)
         case "demand_charge":
-            return Pricing.read(None, number(text, "--demand-charge")).demand_charge
+            with suppress(ValueError):
+                if 0 <= float(text) <= MOST_CHARGE:
+                    return float(text)
+            raise InputError(f'--demand-charge: "{text[:80]}" will not do. Give a number from 0 to {MOST_CHARGE:,.0f}.')
         case "so_far" | "schedule":
             parse_schedule(text, build.stations, build.periods, partial=name == "so_far")
         case "without_pump":

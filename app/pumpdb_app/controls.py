@@ -104,11 +104,11 @@ def _amount(name: str, label: str, value: float | None, apply: Callable[[Any], N
 
 def _peak_hours(desk: Desk, dearest: str | None) -> None:
     names = ("max_pumps", "max_kwh")
-    limited = [str(window) for name in names for window in desk.choices.filters.windows(name)]
+    limited = [window for name in names for window in desk.choices.filters.windows(name)]
     window = desk.choices.window or next(iter(limited), dearest or "00:00-24:00")
 
     def limits(name: str) -> dict[str, float]:
-        return {str(hours): most for hours, most in current().filters.windows(name).items()}
+        return current().filters.windows(name)
 
     def move(text: str) -> None:
         chosen = str(Window.parse(text)) if text.strip() else None

@@ -6,9 +6,9 @@ from itertools import groupby
 import streamlit as st
 
 from pumpdb.clock import DAY_SECONDS, Window
-from pumpdb.query import Build
-from pumpdb.scenario.series import read_multipliers, read_prices
-from pumpdb_app import source, words
+from pumpdb.query import Build, read_forecast, read_tariff
+from pumpdb_app import words
+from pumpdb_app.choices import MOST_CHARGE
 from pumpdb_app.desk import Desk, change
 from pumpdb_app.widgets import attempt, control
 
@@ -18,9 +18,9 @@ def tariff(desk: Desk) -> None:
     currency = words.plain(build.currency)
 
     def apply(content: bytes, name: str) -> None:
-        prices = read_prices(content, name)
+        prices = read_tariff(content, name=name)
         # Prices that the warehouse cannot use are refused here, beside the text, rather than in place of the answer.
-        source.warehouse().best(choices.scenario, desk.profiles[0], tariff=prices)
+        build.period_prices(prices)
         change(tariff=prices)
 
     text = day_text(choices.tariff) if choices.tariff else built_tariff_text(build)
@@ -34,7 +34,7 @@ def tariff(desk: Desk) -> None:
         float(build.demand_charge if choices.demand_charge is None else choices.demand_charge),
         lambda charge: change(demand_charge=None if charge == build.demand_charge else charge),
         min_value=0.0,
-        max_value=1e6,
+        max_value=MOST_CHARGE,
         step=0.1,
         format="%g",
     )
@@ -42,7 +42,7 @@ def tariff(desk: Desk) -> None:
 
 def forecast(desk: Desk) -> None:
     def apply(content: bytes, name: str) -> None:
-        change(forecast=read_multipliers(content, name), profile=())
+        change(forecast=read_forecast(content, name=name), profile=())
 
     values = desk.choices.forecast or [round(value, 4) for value in desk.build.demand_multipliers]
     _editor("forecast", "Hours and demand (× the base demand)", day_text(values), apply)

@@ -87,7 +87,7 @@ def limits(filters: Filters, build: Build) -> Iterator[Limit]:
         if (value := getattr(filters, name)) is not None:
             yield Limit(_limit(name, value, None, build), replace(filters, **{name: None}))  # type: ignore[arg-type]
     for name in ("max_pumps", "max_kwh"):
-        windows = {str(window): most for window, most in filters.windows(name).items()}
+        windows = filters.windows(name)
         for window, most in windows.items():
             others = {other: value for other, value in windows.items() if other != window}
             yield Limit(_limit(name, most, window, build), replace(filters, **{name: others}))  # type: ignore[arg-type]

@@ -46,7 +46,8 @@ def usage(build: Build) -> None:
     table = remembered(source.warehouse().pump_usage, build.scenario, build.profile, within_percent=percent)
     with words_here:
         among = words.counted(table.column("schedules")[0], "schedule")
-        section("When cheap schedules pump", f"Among the {among} within {percent:g}% of the cheapest.")
+        reach = "under the build's cost ceiling" if table.notes else f"within {percent:g}% of the cheapest"
+        section("When cheap schedules pump", f"Among the {among} {reach}.")
     shape.usage(table, build)
 
 

@@ -1,13 +1,13 @@
 """The `pumpdb` command. Each command is a thin call to the Python API, and imports what it needs when it runs."""
 
 import atexit
-import copy
 import errno
 import gc
 import io
 import os
 import re
 import sys
+from collections.abc import Iterable
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -20,7 +20,25 @@ from pumpdb.errors import PumpdbError
 
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
+# Each command's module and function, in the order that the help lists them.
+_COMMANDS = {
+    "demo": "demo.demo",
+    "init": "init.init",
+    "check": "check.check",
+    "build": "build.build",
+    "explain": "explain.explain",
+    "solve": "solve.solve",
+    "list": "warehouse.list_builds",
+    "verify": "warehouse.verify",
+    "remove": "warehouse.remove",
+    "best": "best.best",
+    "tradeoff": "tradeoff.tradeoff",
+    "export": "export.export",
+    "sql": "sql.sql",
+    "dashboard": "dashboard.dashboard",
+}
 
 
 class _Commands(TyperGroup):
@@ -64,25 +82,12 @@ def _drop_unwritable_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-app = typer.Typer(
-    cls=_Commands,
-    name="pumpdb",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    # Help and usage errors quote TOML tables and users' values, whose brackets are not markup.
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
-
-
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"pumpdb {__version__}")
         raise typer.Exit
 
 
-@app.callback()
 def _pumpdb(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
@@ -96,25 +101,29 @@ def _pumpdb(
     """
 
 
-def _register(command: str, module: str, function: str | None = None) -> None:
-    app.command(command)(getattr(import_module(f"pumpdb.cli.{module}"), function or command))
+def _app(commands: Iterable[str]) -> typer.Typer:
+    app = typer.Typer(
+        cls=_Commands,
+        name="pumpdb",
+        callback=_pumpdb,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        # Help and usage errors quote TOML tables and users' values, whose brackets are not markup.
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    for command in commands:
+        module, function = _COMMANDS[command].split(".")
+        app.command(command)(getattr(import_module(f"pumpdb.cli.{module}"), function))
+    return app
 
 
-# In the order that the help lists them.
-_register("demo", "demo")
-_register("init", "init")
-_register("check", "check")
-_register("build", "build")
-_register("explain", "explain")
-_register("solve", "solve")
-_register("list", "warehouse", "list_builds")
-_register("verify", "warehouse")
-_register("remove", "warehouse")
-_register("best", "best")
-_register("tradeoff", "tradeoff")
-_register("export", "export")
-_register("sql", "sql")
-_register("dashboard", "dashboard")
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has every command. It is made on request, since a run needs only one and start-up is most of a lookup."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _app(_COMMANDS)
 
 
 def main() -> None:
@@ -122,16 +131,11 @@ def main() -> None:
     # Our matrices are tiny, and a pool of BLAS threads would only spin beside the search's own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing the libraries makes many objects and no garbage. Sweeping them, then and at exit, is a fifth of a run.
-    gc.set_threshold(200_000)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A console that lacks a character of some pump's id shows an escape rather than failing.
             stream.reconfigure(errors="backslashreplace")
-    # Start-up is most of a lookup's time. Typer would prepare every command's options, and the collector would go
-    # through the modules again and again as they load and once more at exit.
-    asked = copy.copy(app)
-    asked.registered_commands = [one for one in app.registered_commands if [one.name] == sys.argv[1:2]]
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
-    (asked if asked.registered_commands else app)(prog_name="pumpdb", windows_expand_args=sys.argv[1:2] != ["sql"])
+    asked = [command for command in sys.argv[1:2] if command in _COMMANDS]
+    _app(asked or _COMMANDS)(prog_name="pumpdb", windows_expand_args=asked != ["sql"])

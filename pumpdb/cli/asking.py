@@ -1,15 +1,19 @@
 """The options and the output that `best`, `tradeoff` and `export` share."""
 
+from collections.abc import Callable
+from dataclasses import fields
 from enum import StrEnum
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from pumpdb.cli.common import NO_MATCH, Format, note, print_schedules
+from pumpdb.cli.common import DEFAULT_WAREHOUSE, NO_MATCH, Format, WarehouseOption, note, print_schedules
 
 if TYPE_CHECKING:
-    from pumpdb.query import Answer, Filters, Warehouse
+    from pumpdb.query import Answer, Warehouse
 
 
 class Rank(StrEnum):
@@ -62,32 +66,68 @@ DemandCharge = Annotated[
 ]
 
 
-def filters_of(options: dict[str, Any]) -> "Filters":
-    """A command's parameters are named as the fields of Filters are."""
-    from dataclasses import fields
+class Asked(NamedTuple):
+    """A warehouse, and the arguments that its `best` and `tradeoff` have in common."""
 
-    from pumpdb.query import Filters
-
-    return Filters(**{field.name: options[field.name] for field in fields(Filters)})
+    warehouse: "Warehouse"
+    arguments: dict[str, Any]
 
 
-def profiles_of(stored: "Warehouse", name: str, profiles: list[str] | None, forecast: Path | None) -> list[str] | None:
-    """With a forecast, the nearest of the profiles named, or of all."""
-    if forecast is None:
-        return profiles
-    nearest = stored.nearest_profile(name, forecast, among=profiles)
-    note(nearest.summary)
-    for warning in nearest.warnings:
-        note(f"Warning: {warning}")
-    return [nearest.profile]
+def _question(
+    name: Name,
+    profile: Profiles = None,
+    max_starts: MaxStarts = None,
+    max_total_starts: MaxTotalStarts = None,
+    max_pumps: MaxPumps = None,
+    max_kwh: MaxKwh = None,
+    max_peak_kw: MaxPeakKw = None,
+    min_tank_margin: MinTankMargin = None,
+    min_pressure_margin: MinPressureMargin = None,
+    without_pump: WithoutPump = None,
+    so_far: SoFar = None,
+    tariff: Tariff = None,
+    demand_charge: DemandCharge = None,
+    forecast: Forecast = None,
+    rank: RankOption = Rank.WORST,
+    warehouse: WarehouseOption = DEFAULT_WAREHOUSE,
+) -> Asked:
+    """The filters' parameters are named as the fields of Filters are."""
+    options = dict(locals())
+    from pumpdb.query import Filters, Warehouse
+
+    filters = Filters(**{field.name: options[field.name] for field in fields(Filters)})
+    stored = Warehouse(warehouse)
+    if forecast is not None:
+        nearest = stored.nearest_profile(name, forecast, among=profile)
+        note(nearest.summary)
+        for warning in nearest.warnings:
+            note(f"Warning: {warning}")
+        profile = [nearest.profile]
+    prices = {"tariff": tariff, "demand_charge": demand_charge}
+    return Asked(stored, {"scenario": name, "profile": profile, "filters": filters, "rank": rank.value, **prices})
+
+
+def takes_question(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of a question in place of its first parameter, which receives what they ask."""
+    shared = signature(_question).parameters
+    name, *options = shared.values()
+    _, *own = signature(command).parameters.values()
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        command(_question(**{key: given.pop(key) for key in shared}), **given)
+
+    run.__signature__ = Signature([name, *own, *options])  # type: ignore[attr-defined]
+    return run
 
 
 def print_answer(answer: "Answer", output: Format, *, timeline: bool = True) -> None:
     """Print an answer with its notes, and exit with status 3 if it is empty."""
     build = answer.builds[0]
     if answer and output is Format.TABLE:
-        profiles = ", ".join(one.profile for one in answer.builds)
-        note(f"{build.scenario}, profile{'s' * (len(answer.builds) > 1)} {profiles}{', re-priced' * answer.repriced}")
+        names = ", ".join(one.profile for one in answer.builds)
+        profiles = f"profiles {names}, by {answer.rank} cost" if len(answer.builds) > 1 else f"profile {names}"
+        note(f"{build.scenario}, {profiles}{', re-priced' * answer.repriced}")
     print_schedules(
         answer.records(),
         output,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pumpdb.cli import asking
-from pumpdb.cli.common import DEFAULT_WAREHOUSE, Format, FormatOption, WarehouseOption
+from pumpdb.cli.common import Format, FormatOption
 
 
 class Against(StrEnum):
@@ -17,24 +17,10 @@ class Against(StrEnum):
     PRESSURE_MARGIN = "pressure-margin"
 
 
+@asking.takes_question
 def tradeoff(
-    name: asking.Name,
+    asked: asking.Asked,
     against: Annotated[Against, typer.Option("--against", help="What to set cost against.")] = Against.MAX_STARTS,
-    profile: asking.Profiles = None,
-    max_starts: asking.MaxStarts = None,
-    max_total_starts: asking.MaxTotalStarts = None,
-    max_pumps: asking.MaxPumps = None,
-    max_kwh: asking.MaxKwh = None,
-    max_peak_kw: asking.MaxPeakKw = None,
-    min_tank_margin: asking.MinTankMargin = None,
-    min_pressure_margin: asking.MinPressureMargin = None,
-    without_pump: asking.WithoutPump = None,
-    so_far: asking.SoFar = None,
-    tariff: asking.Tariff = None,
-    demand_charge: asking.DemandCharge = None,
-    forecast: asking.Forecast = None,
-    rank: asking.RankOption = asking.Rank.WORST,
-    warehouse: WarehouseOption = DEFAULT_WAREHOUSE,
     output: FormatOption = Format.TABLE,
 ) -> None:
     """Show what fewer starts, a lower peak or wider margins cost.
@@ -45,17 +31,5 @@ def tradeoff(
     \b
     Example: pumpdb tradeoff anytown --against tank-margin --max-starts 2
     """
-    filters = asking.filters_of(locals())
-    from pumpdb.query import Warehouse
-
-    stored = Warehouse(warehouse)
-    answer = stored.tradeoff(
-        name,
-        asking.profiles_of(stored, name, profile, forecast),
-        against=against.name.lower(),
-        filters=filters,
-        tariff=tariff,
-        demand_charge=demand_charge,
-        rank=rank.value,
-    )
+    answer = asked.warehouse.tradeoff(**asked.arguments, against=against.name.lower())
     asking.print_answer(answer, output, timeline=False)

@@ -5,6 +5,7 @@ from pumpdb.query.build import Build
 from pumpdb.query.examples import Analysis, analyses
 from pumpdb.query.filters import Filters
 from pumpdb.query.forecast import Nearest
+from pumpdb.query.series import read_forecast, read_tariff
 from pumpdb.query.table import Table
 from pumpdb.query.warehouse import Warehouse
 
@@ -19,4 +20,6 @@ __all__ = [
     "Table",
     "Warehouse",
     "analyses",
+    "read_forecast",
+    "read_tariff",
 ]

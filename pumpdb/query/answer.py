@@ -1,13 +1,14 @@
 """What a lookup returns."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from pumpdb.query.build import Build
 from pumpdb.query.filters import Filters
 from pumpdb.query.table import Table
+from pumpdb.ranking import Costed, Ranking
 
 if TYPE_CHECKING:
     import pandas
@@ -20,7 +21,7 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ranked:
+class Ranked(Costed):
     """One schedule of an answer.
 
     `over_best` is what it costs over the cheapest schedule with no filters, at the same prices and in the same
@@ -29,16 +30,7 @@ class Ranked:
     as they were ranked; the peak and the margins are the worst of any.
     """
 
-    schedule: str
-    cost: float
     over_best: float
-    energy_kwh: float
-    peak_kw: float
-    max_starts: int
-    total_starts: int
-    tank_margin: float
-    pressure_margin: float
-    pumps: Mapping[str, str]
     costs: Mapping[str, float]
     period_kwh: tuple[float, ...]
 
@@ -59,39 +51,37 @@ class Relaxation:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Answer:
+class Answer(Ranking[Ranked]):
     """Ranked schedules, and what must be said with them. It is false when nothing matches.
 
     `builds` are those that it was read from. `prices` (one a period) and `demand_charge` are those it was costed
-    at, in the first profile. `best_cost` is the cheapest with no filters. With no match, `why_empty` says so, and
-    `relaxations` has each single filter that could give way. Show `notes` wherever the answer is shown.
+    at, in the first profile. `rank` is how several profiles' costs made one. `best_cost` is the cheapest with no
+    filters. With no match, `why_empty` says so, and `relaxations` has each single filter that could give way. Show
+    `notes` wherever the answer is shown.
     """
 
-    schedules: tuple[Ranked, ...]
     builds: tuple[Build, ...]
     best_cost: float | None
     prices: tuple[float, ...]
     demand_charge: float
     repriced: bool
-    notes: tuple[str, ...] = ()
+    rank: Literal["worst", "mean"]
     why_empty: str | None = None
     relaxations: tuple[Relaxation, ...] = ()
 
-    def __len__(self) -> int:
-        return len(self.schedules)
-
-    def __getitem__(self, index: int) -> Ranked:
-        return self.schedules[index]
-
-    def __iter__(self) -> Iterator[Ranked]:
-        return iter(self.schedules)
-
     def table(self) -> Table:
-        """A row for each schedule, with None for an infinite margin, and `costs` if there are several profiles."""
-        columns: Sequence[str] = (*_COLUMNS, "costs") if len(self.builds) > 1 else _COLUMNS
-        values = ([getattr(ranked, name) for name in columns] for ranked in self.schedules)
-        rows = tuple(tuple(None if value == math.inf else value for value in row) for row in values)
-        return Table(columns=tuple(columns), rows=rows, notes=self.notes)
+        """A row for each schedule, with None for an infinite margin. Last is its `profile`, or for several `costs`."""
+        several = len(self.builds) > 1
+
+        def row(ranked: Ranked) -> tuple[Any, ...]:
+            values = [
+                *(getattr(ranked, name) for name in _COLUMNS),
+                ranked.costs if several else self.builds[0].profile,
+            ]
+            return tuple(None if value == math.inf else value for value in values)
+
+        columns = (*_COLUMNS, "costs" if several else "profile")
+        return Table(columns=columns, rows=tuple(map(row, self)), notes=self.notes)
 
     def records(self) -> list[dict[str, Any]]:
         """What `pumpdb best --format json` prints."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from pumpdb.clock import DAY_SECONDS, Window, clock_text
+from pumpdb.query.series import Series, period_prices, read_tariff
 from pumpdb.scenario.model import Limits, Station
 from pumpdb.store.manifest import Manifest, Verification
 
@@ -54,6 +55,10 @@ class Build:
     def clocks(self) -> tuple[str, ...]:
         """The clock time at which each period begins."""
         return tuple(clock_text(self._begins(period)) for period in range(self.periods))
+
+    def period_prices(self, tariff: Series) -> tuple[float, ...]:
+        """Each period's price under a new tariff. One that changes inside a period raises InputError."""
+        return period_prices(read_tariff(tariff), self.start_clock_seconds, self.period_seconds, self.periods)
 
     def dearest_window(self, prices: Sequence[float] | None = None) -> str | None:
         """The longest stretch at the highest price, such as "17:00-21:00", or None if the price never changes.

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pumpdb.clock import Window, clock_text
 from pumpdb.errors import InputError
 from pumpdb.query.conditions import periods_in
-from pumpdb.query.filters import Filters, number_text, option
+from pumpdb.query.filters import Filters, number_text, option, window_limits
 from pumpdb.query.pricing import Pricing
 from pumpdb.store import layout, outcome
 from pumpdb.store.columns import NO_LIMIT, PRESSURE_MARGIN, TANK_MARGIN
@@ -41,7 +41,7 @@ def on_filters(manifests: Sequence[Manifest], filters: Filters) -> Iterator[str]
     for manifest in manifests:
         yield from _looser(manifest, filters)
     for name in ("max_pumps", "max_kwh"):
-        for window in filters.windows(name):
+        for window in window_limits(filters, name):
             yield from _on_window(name, window, manifests[0].day)
     if filters.without_pump and filters.max_starts is None:
         most = min(manifest.day.limits.max_starts for manifest in manifests)
@@ -60,7 +60,7 @@ def _looser(manifest: Manifest, filters: Filters) -> Iterator[str]:
             f"--max-total-starts {filters.max_total_starts} is looser than {own} for each of {pumps} pump(s). "
             + unknown
         )
-    for window, most in filters.windows("max_pumps").items():
+    for window, most in window_limits(filters, "max_pumps").items():
         for period in periods_in(window, day):
             if (allowed := _pumps_allowed(day, period)) < min(most, pumps):
                 yield (

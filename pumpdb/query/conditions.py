@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from pumpdb.clock import Window
-from pumpdb.query.filters import Filters
+from pumpdb.query.filters import Filters, window_limits
 from pumpdb.query.fleet import Fleet
 from pumpdb.query.floors import least_energy, least_pumps
 from pumpdb.query.reader import Reader
@@ -79,10 +79,10 @@ def conditions(manifest: Manifest, filters: Filters, fleet: Fleet) -> list[Condi
         if left < len(day.stations[station].pumps):
             running = _most_running(day, [station], range(fleet.periods_run, day.periods))
             found.append(Condition("without_pump", running, left))
-    for window, limit in filters.windows("max_pumps").items():
+    for window, limit in window_limits(filters, "max_pumps").items():
         running = _most_running(day, range(len(day.stations)), periods_in(window, day))
         found.append(Condition("max_pumps", running, limit, window))
-    for window, limit in filters.windows("max_kwh").items():
+    for window, limit in window_limits(filters, "max_kwh").items():
         found.append(Condition("max_kwh", _energy(manifest, periods_in(window, day)), limit, window))
     return found
 
@@ -136,8 +136,9 @@ def _starts(day: Day, fleet: Fleet) -> Measure:
 
 def _energy(manifest: Manifest, periods: Sequence[int]) -> Measure:
     names = manifest.columns.energies
-    total = " + ".join(f"{names[period]}::BIGINT" for period in periods) or "0"
-    return Measure(total, manifest.scales.energy, least_energy(periods, len(names)))
+    # Doubles hold these sums exactly, and DuckDB adds them faster than integers, which it checks for overflow.
+    total = " + ".join(f"{names[period]}::DOUBLE" for period in periods) or "0"
+    return Measure(total, manifest.scales.energy, least_energy([period in periods for period in range(len(names))]))
 
 
 def place(columns: Columns, station: int, period: int) -> tuple[str, int]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -43,28 +44,37 @@ class Filters:
                 keep(name, number(value, option(name), whole=name.endswith("starts"), least=least))
         for name in ("max_pumps", "max_kwh"):
             keep(name, tuple(f"{window}={number_text(limit)}" for window, limit in self.windows(name).items()))
-        pumps = self.without_pump or ()
-        keep("without_pump", tuple(dict.fromkeys(map(str, [pumps] if isinstance(pumps, str | int) else pumps))))
+        keep("without_pump", tuple(dict.fromkeys(map(str, _several(self.without_pump)))))
         keep("so_far", None if self.so_far is None else str(self.so_far).strip() or None)
 
-    def windows(self, name: str) -> dict[Window, float]:
-        """The limit on each window of `"max_pumps"` or `"max_kwh"`: the tighter, where one is given twice."""
-        limits: dict[Window, float] = {}
-        for text, value in _pairs(getattr(self, name), name):
-            try:
-                window = Window.parse(text)
-            except InputError as error:
-                raise InputError(f"{option(name)}: {error}") from None
-            limit = number(value, f"{option(name)} {window}", whole=name == "max_pumps")
-            limits[window] = min(limit, limits.get(window, limit))
-        return limits
+    def windows(self, name: str) -> dict[str, float]:
+        """The limits of `"max_pumps"` or `"max_kwh"` by window, such as `{"17:00-21:00": 1}`."""
+        return {str(window): limit for window, limit in window_limits(self, name).items()}
+
+
+def window_limits(filters: Filters, name: str) -> dict[Window, float]:
+    """Where a window is given twice, the tighter limit holds."""
+    limits: dict[Window, float] = {}
+    for text, value in _pairs(getattr(filters, name), name):
+        try:
+            window = Window.parse(text)
+        except InputError as error:
+            raise InputError(f"{option(name)}: {error}") from None
+        limit = number(value, f"{option(name)} {window}", whole=name == "max_pumps")
+        limits[window] = min(limit, limits.get(window, limit))
+    return limits
+
+
+def _several(given: Any) -> Iterable[Any]:
+    """Nothing, one thing or a collection."""
+    return () if given is None else [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
 
 
 def _pairs(given: Any, name: str) -> Iterable[tuple[str, Any]]:
     if isinstance(given, Mapping):
         yield from ((str(window), limit) for window, limit in given.items())
         return
-    for text in [given] if isinstance(given, str) else given or ():
+    for text in _several(given):
         window, sign, limit = str(text).partition("=")
         if not sign:
             example = "17:00-21:00=1" if name == "max_pumps" else "17:00-21:00=400"
@@ -80,7 +90,7 @@ def option(name: str) -> str:
 def number(value: Any, what: str, *, whole: bool = False, least: float = 0, most: float = LARGEST_NUMBER) -> Any:
     """A user's value as a finite number within bounds, an int if `whole`."""
     try:
-        parsed = float(value) if isinstance(value, str | Real) and not isinstance(value, bool) else math.nan
+        parsed = float(value) if isinstance(value, str | Real | Decimal) and not isinstance(value, bool) else math.nan
     except (ValueError, OverflowError):
         parsed = math.nan
     if not least <= parsed <= most or (whole and not parsed.is_integer()):

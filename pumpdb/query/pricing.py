@@ -1,36 +1,21 @@
 """Stored schedules under new prices. Feasibility does not depend on them, so cost is a dot product with the kWh."""
 
-import math
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import cached_property
 
-from pumpdb.clock import DAY_SECONDS, clock_text
 from pumpdb.errors import InputError
-from pumpdb.query.filters import LARGEST_NUMBER, number
+from pumpdb.query.filters import number
+from pumpdb.query.floors import least_energy
 from pumpdb.query.reader import Reader, nearest_integer
+from pumpdb.query.series import LARGEST_PRICE, Series, period_prices, read_tariff
 from pumpdb.scenario.model import Scenario
 from pumpdb.store.columns import COST, PEAK
 from pumpdb.store.manifest import Day, Manifest, Part
 
-Series = str | os.PathLike[str] | bytes | Iterable[float]
-"""A CSV file's path or content, or values in equal slices of the clock day from 00:00."""
-
-_LARGEST_PRICE = 1e6
 _LARGEST_STORED_COST = 2**51
-
-
-def read_series(given: Series, what: str, *, prices: bool) -> tuple[float, ...]:
-    if isinstance(given, str | os.PathLike | bytes):
-        from pumpdb.scenario.series import read_multipliers, read_prices
-
-        given = (read_prices if prices else read_multipliers)(given if isinstance(given, bytes) else Path(given))
-    bounds = {"least": -_LARGEST_PRICE, "most": _LARGEST_PRICE} if prices else {"least": 0, "most": LARGEST_NUMBER}
-    values = tuple(number(value, what, whole=False, **bounds) for value in given)
-    if not values:
-        raise InputError(f"{what} is empty. Give values in equal slices of the day from 00:00, such as 24.")
-    return values
+_MOST_BOUNDS = 12
+_FLOAT32_ERROR = 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,13 +28,15 @@ class Pricing:
     @classmethod
     def read(cls, tariff: Series | None, demand_charge: float | None) -> "Pricing":
         return cls(
-            None if tariff is None else read_series(tariff, "The tariff", prices=True),
-            None if demand_charge is None else number(demand_charge, "--demand-charge", most=_LARGEST_PRICE),
+            None if tariff is None else read_tariff(tariff),
+            None if demand_charge is None else number(demand_charge, "--demand-charge", most=LARGEST_PRICE),
         )
 
     def prices(self, day: Day) -> tuple[float, ...]:
         """Each period's price per kWh."""
-        return day.prices if self.tariff is None else period_prices(self.tariff, day)
+        if self.tariff is None:
+            return day.prices
+        return period_prices(self.tariff, day.start_clock_seconds, day.period_seconds, day.periods)
 
     def charge(self, day: Day) -> float:
         return day.demand_charge if self.demand_charge is None else self.demand_charge
@@ -58,25 +45,6 @@ class Pricing:
         old = scenario.tariff
         charge = old.demand_charge if self.demand_charge is None else self.demand_charge
         return replace(scenario, tariff=replace(old, prices=self.tariff or old.prices, demand_charge=charge))
-
-
-def period_prices(tariff: Sequence[float], day: Day) -> tuple[float, ...]:
-    """The price in each period. Only a period's total kWh is stored, so the price must hold throughout it."""
-    slices, prices = len(tariff), []
-    for period in range(day.periods):
-        begins = day.clock_seconds(period)
-        ends = begins + day.period_seconds
-        first = begins * slices // DAY_SECONDS
-        for later in range(first + 1, -(-ends * slices // DAY_SECONDS)):
-            if tariff[later % slices] != tariff[first]:
-                raise InputError(
-                    f"The tariff changes at {clock_text(later * DAY_SECONDS // slices)}, inside the period "
-                    f"{clock_text(begins)}-{clock_text(ends)}. The warehouse has each period's kWh and no finer, so "
-                    "it cannot price that exactly. Give prices that hold through each period, or build the scenario "
-                    "with this tariff or with shorter periods."
-                )
-        prices.append(tariff[first])
-    return tuple(prices)
 
 
 class Cost:
@@ -88,10 +56,8 @@ class Cost:
         self._dot_product = pricing.tariff is not None or day.plain_prices
         same_prices = self._prices == day.prices and self._dot_product == day.plain_prices
         self.repriced = not same_prices or self._charge != day.demand_charge
-        # No price has fallen below this multiple of what it was, so neither has any schedule's cost of energy.
-        self._ratio = 1.0 if same_prices else -math.inf
-        if not same_prices and day.plain_prices and min(day.prices) > 0:
-            self._ratio = min(new / old for new, old in zip(self._prices, day.prices, strict=True))
+        self.new_tariff = not same_prices
+        self._floors: dict[str, float] = {}
         if self.repriced:
             peak_kw = max((part.ranges[PEAK][1] for part in manifest.parts), default=0) / manifest.scales.peak
             most = peak_kw * (sum(map(abs, self._prices)) * day.period_seconds / 3600 + self._charge)
@@ -120,10 +86,42 @@ class Cost:
         """No row of the part costs less."""
         if not self.repriced:
             return part.costs[0]
-        if self._ratio < 0:
-            return -math.inf
-        scales, old_charge = self._manifest.scales, self._manifest.day.demand_charge
-        per_peak = scales.cost / scales.peak
-        extra = min((self._charge - self._ratio * old_charge) * per_peak * peak for peak in part.ranges[PEAK])
-        rounding = 2 + self._ratio * (1 + abs(old_charge) * per_peak)
-        return self._ratio * part.costs[0] + extra - rounding
+        if part.name not in self._floors:
+            self._floors[part.name] = max(bound(part) for bound in self._bounds)
+        return self._floors[part.name]
+
+    @cached_property
+    def _bounds(self) -> list[Callable[[Part], float]]:
+        """Any multiple of the old prices gives a true bound. The best is one that matches the new in some period."""
+        day = self._manifest.day
+        if not self.new_tariff:
+            return [self._bound(1.0)]
+        pairs = zip(self._prices, day.prices, strict=True) if day.plain_prices else ()
+        ratios = sorted({new / old for new, old in pairs if abs(new) < abs(old) * LARGEST_PRICE})
+        return [self._bound(ratio) for ratio in {0.0, *ratios[:: 1 + len(ratios) // _MOST_BOUNDS]}]
+
+    def _bound(self, ratio: float) -> Callable[[Part], float]:
+        """The new cost is `ratio` times the stored one, plus what that leaves of each price and of the charge.
+
+        A part's range of costs bounds the first. Where a price is left above zero its floors bound the energy, and
+        where below, its highest peak does.
+        """
+        scales, day = self._manifest.scales, self._manifest.day
+        left = [new - ratio * old for new, old in zip(self._prices, day.prices, strict=True)]
+        per_energy, per_peak = scales.cost / scales.energy, scales.cost / scales.peak
+        charged, refunded = least_energy(left), sum(min(price, 0) for price in left)
+        energy_per_peak = day.period_seconds / 3600 * scales.energy / scales.peak
+
+        def bound(part: Part) -> float:
+            peaks = part.ranges[PEAK]
+            terms = (
+                min(ratio * cost for cost in part.costs),
+                min((self._charge - ratio * day.demand_charge) * per_peak * peak for peak in peaks),
+                per_energy * charged(part),
+                # The peak and the energies were each rounded to be stored.
+                per_energy * refunded * ((peaks[1] + 1) * energy_per_peak + 1),
+            )
+            rounding = 2 + abs(ratio) * (1 + abs(day.demand_charge) * per_peak)
+            return sum(terms) - rounding - _FLOAT32_ERROR * sum(map(abs, terms))
+
+        return bound

@@ -16,11 +16,7 @@ from pumpdb.query.reader import Reader
 from pumpdb.query.selection import Hit, Rank, Selection, Side
 from pumpdb.schedule import COST_DECIMALS, rises
 from pumpdb.store.columns import NO_LIMIT, PEAK, PRESSURE_MARGIN, TANK_MARGIN
-from pumpdb.store.manifest import Manifest, Part
-
-_PARTS_AT_ONCE = 16
-_LISTED_ROWS = 256
-"""Up to so many row numbers are spelt out, which lets DuckDB skip row groups. More are joined."""
+from pumpdb.store.manifest import Manifest
 
 _REMEMBERED = 256
 _best_costs: dict[object, int | None] = {}
@@ -33,6 +29,8 @@ class Question:
     ) -> None:
         if rank not in ("worst", "mean"):
             raise InputError(f'"{rank}" is no way to rank. Give "worst" or "mean".')
+        if not isinstance(filters, Filters):
+            raise InputError(f"The filters cannot be a {type(filters).__name__}. Give Filters(max_starts=1, ...).")
         caveats.require_comparable(manifests)
         self.reader, self.manifests, self.filters, self.pricing, self.rank = reader, manifests, filters, pricing, rank
         self.day = manifests[0].day
@@ -83,6 +81,7 @@ class Question:
             prices=self.pricing.prices(self.day),
             demand_charge=self.pricing.charge(self.day),
             repriced=self.repriced,
+            rank=self.rank,
             notes=tuple(dict.fromkeys(notes)),
             why_empty=None if hits else caveats.why_empty(self.manifests, best_cost is not None, relaxations),
             relaxations=tuple(relaxations or ()),
@@ -94,21 +93,8 @@ class Question:
     def _stored(self, side: int, hits: Sequence[Hit]) -> list[tuple[int, ...]]:
         """Each hit's peak, margins and energies. Ranking leaves these columns unread, as they are most of the bytes."""
         manifest = self.manifests[side]
-        wanted: dict[str, tuple[Part, list[int]]] = {}
-        for part, row in (hit.places[side] for hit in hits):
-            wanted.setdefault(part.name, (part, []))[1].append(row)
-        columns = ", ".join([PEAK, TANK_MARGIN, PRESSURE_MARGIN, *manifest.columns.energies])
-        selects = []
-        for name, (part, rows) in wanted.items():
-            listed = len(rows) <= _LISTED_ROWS
-            among = ", ".join(map(str, rows)) if listed else f"SELECT unnest({self.reader.bind(rows)})"
-            selects.append(
-                f"SELECT {self.reader.bind(name)}, file_row_number, {columns} "
-                f"FROM {self.reader.parts(manifest, [part])} WHERE file_row_number IN ({among})"
-            )
-        batches = (selects[first : first + _PARTS_AT_ONCE] for first in range(0, len(selects), _PARTS_AT_ONCE))
-        found = {row[:2]: row[2:] for batch in batches for row in self.reader.rows(" UNION ALL ".join(batch))}
-        return [found[hit.places[side][0].name, hit.places[side][1]] for hit in hits]
+        columns = [PEAK, TANK_MARGIN, PRESSURE_MARGIN, *manifest.columns.energies]
+        return self.reader.fetch(manifest, [hit.places[side] for hit in hits], columns)
 
     def _ranked(self, hit: Hit, rows: Sequence[tuple[int, ...]], best_cost: int) -> Ranked:
         schedule = self.day.columns.unpack(hit.keys)

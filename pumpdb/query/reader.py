@@ -17,13 +17,21 @@ from pumpdb.store.manifest import Manifest, Part
 from pumpdb.store.views import NO_EXTENSIONS, literal_path
 
 _PARAMETER = re.compile(r"\$(p\d+)")
+_PARTS_AT_ONCE = 16
+_LISTED_ROWS = 256
+"""Up to so many row numbers are spelt out, which lets DuckDB skip row groups. More are joined."""
+
+Place = tuple[Part, int]
+"""A part, and the number of a row in it."""
 
 
 @lru_cache(maxsize=1)
 def _database(_process_id: int) -> duckdb.DuckDBPyConnection:
     """One for each process, since opening it outlasts a lookup. A part's path never means two things to its cache."""
     spill = Path(tempfile.gettempdir()) / f"pumpdb-{os.urandom(8).hex()}"
-    connection = duckdb.connect(config={**NO_EXTENSIONS, "temp_directory": str(spill)})
+    connection = duckdb.connect(
+        config={**NO_EXTENSIONS, "temp_directory": str(spill), "preserve_insertion_order": False}
+    )
     connection.execute("SET GLOBAL parquet_metadata_cache = true")
     return connection
 
@@ -61,6 +69,22 @@ class Reader:
                 for fault in faults(manifest, parts.values(), thorough=True):
                     raise fault from error
             raise PumpdbError(f"DuckDB could not answer: {error}") from error
+
+    def fetch(self, manifest: Manifest, places: Sequence[Place], columns: Sequence[str]) -> list[tuple[int, ...]]:
+        """Some columns of some rows, reading only the row groups that hold them."""
+        wanted: dict[str, tuple[Part, list[int]]] = {}
+        for part, row in places:
+            wanted.setdefault(part.name, (part, []))[1].append(row)
+        selects = []
+        for name, (part, rows) in wanted.items():
+            among = ", ".join(map(str, rows)) if len(rows) <= _LISTED_ROWS else f"SELECT unnest({self.bind(rows)})"
+            selects.append(
+                f"SELECT {self.bind(name)}, file_row_number, {', '.join(columns)} "
+                f"FROM {self.parts(manifest, [part])} WHERE file_row_number IN ({among})"
+            )
+        batches = (selects[first : first + _PARTS_AT_ONCE] for first in range(0, len(selects), _PARTS_AT_ONCE))
+        found = {row[:2]: row[2:] for batch in batches for row in self.rows(" UNION ALL ".join(batch))}
+        return [found[part.name, row] for part, row in places]
 
     def close(self) -> None:
         self._cursor.close()

@@ -69,7 +69,7 @@ def _relaxation(filters: Filters, fleet: Fleet, condition: Condition, limit: flo
         relaxed = replace(filters, so_far=value)
         text = f"--so-far {value} (no match follows period {kept + 1} as run)" if kept else "leave out --so-far"
     elif window:
-        limits = {str(other): most for other, most in (filters.windows(name) | {window: limit}).items()}
+        limits = filters.windows(name) | {str(window): limit}
         relaxed, text = replace(filters, **{name: limits}), f"{option(name)} {window}={number_text(limit)}"  # type: ignore[arg-type]
     else:
         relaxed, text = replace(filters, **{name: limit}), f"{option(name)} {number_text(limit)}"  # type: ignore[arg-type]

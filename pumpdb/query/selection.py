@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from pumpdb.query.conditions import Condition, Measure, all_of
 from pumpdb.query.pricing import Cost
-from pumpdb.query.reader import Reader, nearest_integer
+from pumpdb.query.reader import Place, Reader, nearest_integer
 from pumpdb.store.manifest import Manifest, Part
 
 Rank = Literal["worst", "mean"]
@@ -17,6 +17,9 @@ Stage = list[list[Part]]
 
 _FIRST_ROWS = 30_000
 """About as many rows as DuckDB reads in the time that it takes to plan a query."""
+_GROUP_ROWS = 40_000
+"""About as many rows as must be read to fetch one."""
+_SPARES = 50
 _GROWTH = 5
 _SEED_SHARE = 3
 _ROW_BITS = 32
@@ -37,7 +40,7 @@ class Hit(NamedTuple):
     cost: int
     keys: tuple[int, ...]
     costs: tuple[int, ...]
-    places: tuple[tuple[Part, int], ...]
+    places: tuple[Place, ...]
 
 
 @dataclass(frozen=True)
@@ -107,13 +110,27 @@ class Selection:
             + ("" if limit is None else f" LIMIT {self.reader.bind(limit)}")
         )
         sides = len(self.sides)
+        return [
+            Hit(row[0], row[1 : -2 * sides], row[-2 * sides : -sides], tuple(map(_place, stage, row[-sides:])))
+            for row in rows
+        ]
 
-        def places(row: tuple[int, ...]) -> Iterator[tuple[Part, int]]:
-            for parts, place in zip(stage, row[-sides:], strict=True):
-                file, number = divmod(place, 1 << _ROW_BITS)
-                yield parts[file], number
-
-        return [Hit(row[0], row[1 : -2 * sides], row[-2 * sides : -sides], tuple(places(row))) for row in rows]
+    def _first(self, stage: Stage, source: str, top: int) -> list[Hit]:
+        """Like `hits`. Keys only break ties and are slow to read, so among many rows they are fetched afterwards."""
+        if len(self.sides) > 1 or _rows(stage[0]) < top * _GROUP_ROWS:
+            return self.hits(stage, source, top)
+        rows = self.reader.rows(
+            f"SELECT cost, place_0 FROM {source} ORDER BY 1 LIMIT {self.reader.bind(top + _SPARES)}"
+        )
+        contenders = [(cost, _place(stage[0], place)) for cost, place in rows if cost <= rows[:top][-1][0]]
+        if len(contenders) == top + _SPARES:
+            # Yet more may tie for the last place.
+            return self.hits(stage, source, top)
+        manifest = self.sides[0].manifest
+        keys = self.reader.fetch(
+            manifest, [place for _, place in contenders], [key.name for key in manifest.columns.keys]
+        )
+        return _ranked([Hit(cost, key, (cost,), (at,)) for (cost, at), key in zip(contenders, keys, strict=True)], top)
 
     def cheapest(self, top: int) -> list[Hit]:
         """The first matches. It stops once no unread part can hold a schedule as cheap as the last of them."""
@@ -130,8 +147,8 @@ class Selection:
                 # Put on each profile's own cost, the ceiling drops rows before they are joined or sorted.
                 ceiling = self.reader.bind(found[-1].cost)
                 source += " WHERE " + all_of([f"cost_{n} <= {ceiling}" for n in range(len(self.sides))])
-            hits = self.hits(stage, source, top)
-            found = hits if len(self.sides) > 1 else sorted([*found, *hits], key=lambda hit: hit[:2])[:top]
+            hits = self._first(stage, source, top)
+            found = hits if len(self.sides) > 1 else _ranked([*found, *hits], top)
         return found
 
     def _cheapest_on_average(self, top: int) -> list[Hit]:
@@ -143,12 +160,13 @@ class Selection:
         stage = self.everything()
         if stage is None:
             return []
-        least = [min(map(side.cost.floor, parts)) for side, parts in zip(self.sides, stage, strict=True)]
-        if -math.inf in least:
+        if any(side.cost.new_tariff for side in self.sides):
+            # Its floors are too loose to repay a second pass.
             return self.hits(stage, self.relation(stage), top)
+        least = [min(map(side.cost.floor, parts)) for side, parts in zip(self.sides, stage, strict=True)]
         found = [hit._replace(cost=round(fmean(hit.costs))) for hit in replace(self, rank="worst").cheapest(top)]
         if len(found) < top:
-            return sorted(found, key=lambda hit: hit[:2])
+            return _ranked(found, top)
         ceiling = max(hit.cost for hit in found)
         spare = (ceiling + 1) * len(least) - sum(least)
         stage = [
@@ -180,7 +198,7 @@ class Selection:
                 rows *= 2
             for index in range(start, len(queue)):
                 floor, side, part = queue[index]
-                # Between parts of one floor, such as all under a new tariff, stopping gains only a first ceiling.
+                # Between parts of one floor, stopping gains only a first ceiling.
                 could_stop = index > end and all(stage) and (floor > queue[index - 1][0] or most == math.inf)
                 if floor > most or (could_stop and taken + part.rows > rows):
                     break
@@ -207,3 +225,12 @@ class Selection:
 
 def _rows(parts: Sequence[Part]) -> int:
     return sum(part.rows for part in parts)
+
+
+def _place(parts: Sequence[Part], packed: int) -> Place:
+    file, row = divmod(packed, 1 << _ROW_BITS)
+    return parts[file], row
+
+
+def _ranked(hits: Sequence[Hit], top: int) -> list[Hit]:
+    return sorted(hits, key=lambda hit: hit[:2])[:top]

@@ -2,10 +2,11 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from pumpdb.errors import InputError
 from pumpdb.query import explore
@@ -13,12 +14,12 @@ from pumpdb.query.answer import Answer, Ranked
 from pumpdb.query.build import Build, describe
 from pumpdb.query.filters import Filters, number
 from pumpdb.query.forecast import Nearest, nearest
-from pumpdb.query.pricing import Pricing, Series, read_series
+from pumpdb.query.pricing import Pricing
 from pumpdb.query.question import Question
 from pumpdb.query.reader import Reader
 from pumpdb.query.relax import relaxations
-from pumpdb.query.sandbox import Parameters, run_sql
 from pumpdb.query.selection import Rank
+from pumpdb.query.series import Series, read_forecast
 from pumpdb.query.table import Table
 from pumpdb.query.tradeoff import COUNTED, tradeoff
 from pumpdb.scenario.model import Scenario
@@ -152,7 +153,7 @@ class Warehouse:
 
     def nearest_profile(self, scenario: str, forecast: Series, *, among: Sequence[str] | None = None) -> Nearest:
         """The stored profile nearest to a forecast: a CSV file, or multipliers in equal slices of the clock day."""
-        multipliers = read_series(forecast, "The forecast", prices=False)
+        multipliers = read_forecast(forecast)
         with reading(self.path):
             return nearest(self._chosen(scenario, among) if among else self._all(scenario), multipliers)
 
@@ -201,7 +202,7 @@ class Warehouse:
     def sql(
         self,
         query: str,
-        parameters: Parameters = None,
+        parameters: Sequence[Any] | Mapping[str, Any] | None = None,
         *,
         max_rows: int | None = None,
         timeout_seconds: float | None = None,
@@ -211,6 +212,8 @@ class Warehouse:
         `parameters` fill `?` or `$name`. Rows beyond `max_rows` are dropped and the table is marked `truncated`.
         Running past `timeout_seconds` raises PumpdbError.
         """
+        from pumpdb.query.sandbox import run_sql
+
         if max_rows is not None:
             max_rows = number(max_rows, "--max-rows", whole=True, least=1)
         if timeout_seconds is not None:

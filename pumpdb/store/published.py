@@ -82,6 +82,14 @@ def _ordered(scenario_folder: Path) -> Iterator[Path]:
 
 def not_stored(root: Path, scenario: str, profile: str | None) -> InputError:
     """The error for a name that the warehouse does not hold, with those that it does."""
+    begun = layout.profile_folders(layout.scenario_folder(root, scenario))
+    wanted = begun if profile is None else [layout.profile_folder(root, scenario, profile)]
+    if any(map(layout.unfinished_folders, wanted)):
+        what = f'"{scenario}"' if profile is None else f'profile "{profile}" of "{scenario}"'
+        return InputError(
+            f"The build of {what} in {root} is not finished. Wait for it, or if it has stopped, run `pumpdb build` "
+            "again to resume it."
+        )
     stored = manifests(root, damaged=[])
     profiles = [manifest.profile for manifest in stored if manifest.scenario == scenario]
     if profiles and profile is not None:

@@ -73,3 +73,5 @@ def small(tmp_path):
 def many_stages(monkeypatch):
     """So that lookups on these few rows stop early, and go on, as they do on millions."""
     monkeypatch.setattr(selection, "_FIRST_ROWS", 4)
+    monkeypatch.setattr(selection, "_GROUP_ROWS", 4)
+    monkeypatch.setattr(selection, "_SPARES", 2)

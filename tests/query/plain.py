@@ -1,6 +1,7 @@
 """Every kind of query worked out in plain Python over all rows, sharing no logic with the queries."""
 
 import math
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ def rows_of(found):
     }
 
 
+@cache
 def starts(states, cyclic):
     states = list(map(int, states))
     return sum(max(0, now - states[n - 1]) for n, now in enumerate(states) if n or cyclic)
@@ -42,15 +44,20 @@ def periods_of(window, day):
 
 def busiest(schedule, day, without=(), periods_run=0):
     """The busiest pump's starts, or None if the pumps left cannot run the schedule."""
-    most = 0
-    for text, station in zip(schedule.split("/"), day.stations, strict=True):
-        counts, left = list(map(int, text)), len(set(station.pumps) - set(without))
-        if any(count > left for count in counts[periods_run:]):
-            return None
-        shares = [min(c, left) for c in counts], [max(c - left, 0) for c in counts]
-        for share, pumps in zip(shares, (left, len(station.pumps) - left), strict=True):
-            most = max(most, math.ceil(starts(share, day.limits.cyclic) / pumps) if pumps else 0)
-    return most
+    by_station = [
+        _busiest(text, station.pumps, tuple(without), periods_run, day.limits.cyclic)
+        for text, station in zip(schedule.split("/"), day.stations, strict=True)
+    ]
+    return None if None in by_station else max(by_station)
+
+
+@cache
+def _busiest(text, pumps, without, periods_run, cyclic):
+    counts, left = list(map(int, text)), len(set(pumps) - set(without))
+    if any(count > left for count in counts[periods_run:]):
+        return None
+    shares = (tuple(min(c, left) for c in counts), left), (tuple(max(c - left, 0) for c in counts), len(pumps) - left)
+    return max(math.ceil(starts(share, cyclic) / among) for share, among in shares if among)
 
 
 def busiest_by_brute_force(counts, pumps, cyclic):

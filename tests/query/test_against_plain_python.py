@@ -105,7 +105,8 @@ def test_advice_names_every_single_filter_that_can_give_way_and_by_how_little(ma
     filters = options["filters"]
 
     def any_match(filters):
-        return bool(ranking(made, scenario, profiles, filters=filters))
+        matches, stored = plain.matcher(DAYS[scenario], filters), [made.rows[scenario, name] for name in profiles]
+        return any(all(text in rows and matches(text, rows[text]) for rows in stored) for text in stored[0])
 
     answer = made.warehouse.best(scenario, profiles, **options)
     assert bool(answer) == any_match(filters) == (answer.why_empty is None)

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
+import pandas
 import pytest
 
 from pumpdb import Filters, InputError, Warehouse
@@ -67,12 +69,15 @@ def test_a_tariff_that_changes_inside_a_period_is_refused(made):
     assert made.warehouse.best("one", tariff=fine) == made.warehouse.best("one", tariff=[0.3, -0.1, 0.2])
 
 
-def test_a_tariff_may_be_a_file_or_its_bytes(made, tmp_path):
+def test_a_tariff_may_be_a_file_its_bytes_or_any_column_of_numbers(made, tmp_path):
     path = tmp_path / "tariff.csv"
     path.write_text("hour;price\n" + "".join(f"{h}:00;{'-0,05' if h < 12 else '0,4'}\n" for h in range(24)))
     expected = made.warehouse.best("one", tariff=[-0.05, 0.4])
     assert expected[0].cost < 0
     assert made.warehouse.best("one", tariff=path) == made.warehouse.best("one", tariff=path.read_bytes()) == expected
+    for column in (np.array([-0.05, 0.4]), pandas.Series([-0.05, 0.4], [7, 9]), [Decimal("-0.05"), Decimal("0.4")]):
+        assert made.warehouse.best("one", tariff=column) == expected
+    assert made.warehouse.describe("one").period_prices(path) == expected.prices == (-0.05,) * 3 + (0.4,) * 3
 
 
 def test_a_demand_charge_keeps_prices_that_are_no_dot_product(tmp_path):
@@ -152,6 +157,7 @@ def test_a_margin_from_no_limit_is_null_and_passes_every_filter(tmp_path):
         ({"max_peak_kw": math.nan}, "--max-peak-kw"),
         ({"min_tank_margin": math.inf}, "--min-tank-margin"),
         ({"max_pumps": ["17:00-21:00"]}, "has no limit"),
+        ({"max_pumps": 1}, "has no limit"),
         ({"max_pumps": ["17:00-25:00=1"]}, "not a window"),
         ({"max_kwh": ["17:00-21:00=1; DROP TABLE builds"]}, "Give a number"),
         ({"without_pump": "p0"}, "Did you mean"),
@@ -166,7 +172,11 @@ def test_a_bad_filter_is_named(made, options, message):
 
 @pytest.mark.parametrize(
     "options",
-    [{"top": 0}, {"rank": "best"}, {"tariff": []}, {"tariff": [math.nan]}, {"demand_charge": -1}, {"profile": "lo"}],
+    [
+        *({"top": 0}, {"rank": "best"}, {"demand_charge": -1}, {"profile": "lo"}, {"filters": {"max_starts": 1}}),
+        *({"tariff": tariff} for tariff in ([], [math.nan], 0.2, {0: 0.1, 1: 0.2}, {0.1, 0.2}, [0.2] * 25)),
+        {"tariff": pandas.DataFrame([[0.1, 0.2]])},
+    ],
 )
 def test_a_bad_option_is_refused(made, options):
     with pytest.raises(InputError):
@@ -197,6 +207,13 @@ def test_a_window_that_no_row_meets_rules_out_large_parts_unread(made, monkeypat
     assert sum(part.rows for part in read) < len(made.rows["two", "low"]) / 2
 
 
+def test_a_new_tariff_rules_out_dear_parts_unread(made, monkeypatch):
+    read = []
+    monkeypatch.setattr(reader, "require_intact", lambda manifest, parts: read.extend(parts))
+    assert made.warehouse.best("one", "low", tariff=[-0.01, 0.1, 0.2, 0.5, 0.5, 0.3]).repriced
+    assert sum(part.rows for part in read) < len(made.rows["one", "low"]) * 0.6
+
+
 def test_users_values_reach_duckdb_only_as_parameters(made, monkeypatch):
     texts, run = [], reader.Reader.rows
     monkeypatch.setattr(reader.Reader, "rows", lambda self, sql: texts.append(sql) or run(self, sql))
@@ -209,6 +226,7 @@ def test_users_values_reach_duckdb_only_as_parameters(made, monkeypatch):
 def test_answers_become_arrow_and_pandas(made):
     answer = made.warehouse.best("two", ["low", "high"], top=3)
     assert answer.to_arrow().to_pylist() == answer.records() == answer.to_pandas().to_dict("records")
+    assert made.warehouse.best("two", "high").to_arrow()["profile"].to_pylist() == ["high"]
 
 
 def test_one_schedule_is_found_by_its_text(made):

@@ -68,9 +68,16 @@ def test_no_match_exits_3_with_advice_that_works(made):
 
 def test_a_forecast_chooses_the_profile_and_warns(made, tmp_path):
     (tmp_path / "day.csv").write_text("2\n" * 24)
-    result = run(made.warehouse.path, "best", "one", "--forecast", tmp_path / "day.csv", "--profile", "mid")
+    options = "--forecast", tmp_path / "day.csv", "--profile", "mid", "--format", "json"
+    result = run(made.warehouse.path, "best", "one", *options)
+    assert json.loads(result.stdout)[0]["profile"] == "mid"
     assert 'nearest profile is "mid"' in result.stderr
     assert "Warning: The forecast lies outside" in result.stderr
+
+
+def test_a_table_of_several_profiles_says_how_it_is_ranked(made):
+    result = run(made.warehouse.path, "best", "one", "--profile", "low", "--profile", "mid", "--rank", "mean")
+    assert result.stderr == "one, profiles low, mid, by mean cost\n"
 
 
 def test_tradeoff_as_csv(made):
@@ -156,7 +163,7 @@ def test_best_imports_no_simulator_and_no_data_frames(made, tmp_path):
     modules = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert {"duckdb", "pumpdb.query.selection"} <= modules
     heavy = {"numba", "llvmlite", "wntr", "epyt", "numpy", "pandas", "pyarrow", "rich", "streamlit"}
-    assert not modules & (heavy | {"pumpdb.hydraulics", "pumpdb.network", "pumpdb.search"})
+    assert not modules & (heavy | {"pumpdb.hydraulics", "pumpdb.network", "pumpdb.search", "pumpdb.batch"})
 
 
 def test_csv_text_cannot_become_a_formula_and_numbers_stay_numbers(odd, tmp_path):

@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from threading import Event
 
 import pytest
@@ -66,23 +67,32 @@ def test_readers_see_only_whole_builds_through_republications(tmp_path):
     whole = [sorted((row.cost, text) for text, row in plain.rows_of(found).items()) for found in versions]
     publish(tmp_path, versions[0], day, "s")
 
-    def keep_reading(read):
-        seen = set()
-        while not done.wait(0.01):
-            seen.add(whole.index(read()))
-        return seen
+    def keep_reading(read, seen):
+        while not done.wait(0.05):
+            seen.append(whole.index(read()))
+
+    def await_version(version):
+        """Only a read that was already under way may still give the build before."""
+        for future, seen in running.items():
+            first = len(seen)
+            while version not in (since := seen[first:]):
+                assert len(since) < 2
+                with suppress(TimeoutError):
+                    future.result(0.01)
 
     readers = [
-        lambda: [(one.cost, one.schedule) for one in warehouse.best("s", top=1000)],
-        lambda: list(warehouse.sql("SELECT cost, schedule FROM schedules ORDER BY ALL").rows),
+        (lambda: [(one.cost, one.schedule) for one in warehouse.best("s", top=1000)], []),
+        (lambda: list(warehouse.sql("SELECT cost, schedule FROM schedules ORDER BY ALL").rows), []),
     ]
     with ThreadPoolExecutor() as pool:
-        seen, tokens = [pool.submit(keep_reading, read) for read in readers], {warehouse.version()}
+        running = {pool.submit(keep_reading, read, seen): seen for read, seen in readers}
+        tokens = {warehouse.version()}
         try:
             for number in range(1, 4):
                 publish(tmp_path, versions[number % 2], day, "s")
                 tokens.add(warehouse.version())
+                await_version(number % 2)
         finally:
             done.set()
-    assert [future.result() for future in seen] == [{0, 1}] * 2
+    assert [future.result() for future in running] == [None, None]
     assert len(tokens | {warehouse.version()}) == 4

@@ -4,13 +4,19 @@ import csv
 import io
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from epyt import epanet
+from hypothesis import given
+from hypothesis import strategies as st
 
 import pumpdb
 from pumpdb import Filters, InputError, Warehouse, export_schedule
 from pumpdb.bundled import SCENARIOS
+from pumpdb.query.pricing import Cost, Pricing
 from pumpdb.scenario.model import Tariff
+from pumpdb.store import bands, parts
+from pumpdb.store.published import find_manifest
 from tests.networks import generated_scenario
 
 DAY_AHEAD = (0.2131, 0.19, -0.0315, 0.175, 0.1, 0.225, -0.0505, 0.4825, *[0.3] * 16)
@@ -27,7 +33,11 @@ def town(tmp_path_factory):
         profiles=PROFILES,
     )
     root = tmp_path_factory.mktemp("town")
-    pumpdb.build(scenario, warehouse=root)
+    with pytest.MonkeyPatch.context() as patch:
+        # As in a large build, there are several bands, and they have floors.
+        patch.setattr(parts, "FLOORS_ROWS", 10)
+        patch.setattr(bands, "CHEAPEST_BAND_ROWS", 16)
+        pumpdb.build(scenario, warehouse=root)
     return scenario, Warehouse(root)
 
 
@@ -43,6 +53,17 @@ def test_a_repriced_answer_equals_a_fresh_build(town, tmp_path, prices, charge):
     assert len(repriced) > 500
     assert repriced != everything(warehouse, "town", "high")
     assert repriced == everything(Warehouse(tmp_path), "town", "high")
+
+
+@given(prices=st.lists(st.floats(-2, 2), min_size=8, max_size=8), charge=st.floats(0, 9))
+def test_no_row_costs_less_under_new_prices_than_its_parts_floor(town, prices, charge):
+    manifest = find_manifest(town[1].path, "town", "high")
+    assert sum(bool(part.floors) for part in manifest.parts) > 2
+    cost, scales = Cost(manifest, Pricing(tuple(prices * 3), charge)), manifest.scales
+    for part in manifest.parts:
+        peak, *energies = next(parts.read_columns(manifest.path(part), ["peak", *manifest.columns.energies]))
+        costs = np.dot(prices, energies) / scales.energy + charge * (peak / scales.peak)
+        assert cost.floor(part) <= np.rint(costs.min() * scales.cost)
 
 
 def test_a_demand_charge_on_prices_by_pump_equals_a_fresh_build(tmp_path):
