@@ -5,10 +5,13 @@ Streamlit puts this folder on the import path, so `pumpdb_app` is found in a che
 
 import streamlit as st
 from pumpdb_app import source, words
+from pumpdb_app.desk import follow_address
 
 from pumpdb.errors import PumpdbError
 
 st.set_page_config(page_title="pumpdb", page_icon="💧", layout="wide", initial_sidebar_state=310)
+# The menu empties the address. Filled again before the change of page, it is one step in the browser's history.
+follow_address()
 page = st.navigation(
     [
         st.Page("screens/find.py", title="Find a schedule", icon=":material/schedule:", default=True),

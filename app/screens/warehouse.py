@@ -7,7 +7,6 @@ from typing import Any
 
 import streamlit as st
 from pumpdb_app import source, words
-from pumpdb_app.desk import follow_address
 from pumpdb_app.widgets import show_table
 
 import pumpdb
@@ -131,7 +130,6 @@ def showable(values: list[Any]) -> list[Any]:
 
 
 def show() -> None:
-    follow_address()
     if listed := pumpdb.list_builds(warehouse=source.warehouse().path):
         builds(listed)
         query_box()

@@ -1,8 +1,10 @@
 import json
+import re
 
 import pytest
 
 import pumpdb
+from pumpdb.bundled import APP
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.query import analyses
 from pumpdb.store.published import find_manifest
@@ -17,7 +19,8 @@ def sql(query):
     return json.loads(cli("sql", "--format", "json", "--", query).stdout)
 
 
-def run_query(app, query):
+def run_query(app, query, seconds=60):
+    app.number_input(key="max_seconds").set_value(seconds)
     app.text_area(key="query").input(query)
     return ran(app.button(key="run").click())
 
@@ -96,6 +99,20 @@ def test_every_page_says_that_a_build_has_a_ceiling(page, root):
     assert page == "warehouse" or "ceiling" not in said(opened(page).info)
 
 
+def test_cheap_schedules_are_not_counted_past_a_ceiling():
+    app = opened("explore", scenario="capped")
+    assert "within 2% of the cheapest" in said(app.main.caption)
+    app = ran(app.segmented_control(key="within").set_value(10.0))
+    assert "under the build's cost ceiling" in said(app.main.caption)
+    assert "within 10%" not in said(app.main.caption)
+
+
+def test_the_app_asks_only_through_public_names():
+    sources = "".join(path.read_text(encoding="utf-8") for path in APP.rglob("*.py"))
+    assert "from pumpdb.query import" in sources
+    assert not re.findall(r"pumpdb\.(?:query\.|store|scenario|network|hydraulics|search)\w*|duckdb", sources)
+
+
 def test_the_warehouse_page_lists_what_the_command_does():
     table, listed = opened("warehouse").dataframe[0].value, json.loads(cli("list", "--format", "json").stdout)
     assert list(zip(table["scenario"], table["profile"], table["rows"], strict=True)) == [
@@ -108,7 +125,9 @@ def test_every_example_analysis_runs():
     app = opened("warehouse")
     assert analyses()
     for analysis in analyses():
-        app = ran(ran(app.selectbox(key="example").select(analysis.title)).button(key="run").click())
+        app = ran(app.selectbox(key="example").select(analysis.title))
+        assert app.text_area(key="query").value == analysis.sql
+        app = run_query(app, analysis.sql)
         expected = sql(analysis.sql)
         assert not app.error
         assert len(app.dataframe[1].value) == min(len(expected), 1000)
@@ -117,11 +136,10 @@ def test_every_example_analysis_runs():
 def test_the_row_limit_and_the_time_limit_hold():
     app = opened("warehouse")
     app.number_input(key="max_rows").set_value(7)
-    app.number_input(key="max_seconds").set_value(1)
     query = "SELECT schedule, cost FROM schedules ORDER BY cost, schedule"
     assert run_query(app, query).dataframe[1].value.to_dict("records") == sql(query)[:7]
     assert "first 7 rows" in said(app.warning)
-    run_query(app, "SELECT sum(hash(range)) FROM range(1000000000000)")
+    run_query(app, "SELECT sum(hash(range)) FROM range(1000000000000)", seconds=1)
     assert "limit of 1 s" in app.code[0].value
     assert len(app.dataframe) == 1
 
