@@ -65,7 +65,7 @@ def sidebar(desk: Desk, answer: Answer | None) -> None:
         if len(desk.profiles) > 1:
             rank = {"options": list(_RANKS), "format_func": _RANKS.get}
             control(st.selectbox, "Rank by", "rank", choices.rank, lambda value: change(rank=value), **rank)
-        _count("max_starts", choices.filters.max_starts, build.limits.max_starts, _setter("max_starts"))
+        _most_starts(desk)
         out, among = list(choices.filters.without_pump), {"options": build.pumps, "placeholder": "None"}
         control(st.multiselect, LABELS["without_pump"], "without_pump", out, _setter("without_pump"), **among)
         _peak_hours(desk, build.dearest_window(None if answer is None else answer.prices))
@@ -83,18 +83,17 @@ def _setter(name: str) -> Callable[[Any], None]:
     return lambda value: change_filters(**{name: value})
 
 
-def _count(name: str, value: float | None, most: int, apply: Callable[[Any], None]) -> None:
+def _most_starts(desk: Desk) -> None:
+    """With a pump out of service, the others may be allowed its starts."""
+    usual, filters = desk.build.limits.max_starts, desk.choices.filters
+    sizes = ((len(one.pumps), len(set(one.pumps).difference(filters.without_pump))) for one in desk.build.stations)
+    most = max((-(-usual * size // left) for size, left in sizes if left), default=usual)
+    _count("max_starts", filters.max_starts, most, _setter("max_starts"), f"Up to {usual}")
+
+
+def _count(name: str, value: float | None, most: int, apply: Callable[[Any], None], unset: str = "Any") -> None:
     options = sorted({*range(most + 1), *(() if value is None else (value,))})
-    control(
-        st.selectbox,
-        LABELS[name],
-        name,
-        value,
-        apply,
-        options=options,
-        index=None,
-        placeholder=f"Up to {most}" if "starts" in name else "Any",
-    )
+    control(st.selectbox, LABELS[name], name, value, apply, options=options, index=None, placeholder=unset)
 
 
 def _amount(name: str, label: str, value: float | None, apply: Callable[[Any], None], step: float, **more: Any) -> None:
@@ -145,7 +144,7 @@ def _more_limits(desk: Desk) -> None:
     ):
         _amount(name, f"{LABELS[name]} ({unit})", getattr(filters, name), _setter(name), step, help=meaning)
     most = min(build.limits.max_starts, build.periods) * len(build.pumps)
-    _count("max_total_starts", filters.max_total_starts, most, _setter("max_total_starts"))
+    _count("max_total_starts", filters.max_total_starts, most, _setter("max_total_starts"), f"Up to {most}")
 
 
 def _already_run(desk: Desk, planned: str | None) -> None:

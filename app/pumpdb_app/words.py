@@ -49,7 +49,8 @@ def money(amount: float, currency: str, *, signed: bool = False) -> str:
 
 def price(amount: float, currency: str) -> str:
     """A price per kWh, whose fourth figure still matters."""
-    return _with_currency(f"{abs(amount):,.{4 if abs(amount) < 100 else 7}g}", "−" if amount < 0 else "", currency)
+    digits = f"{abs(amount):,.{4 if abs(amount) < 100 else 7}g}"
+    return _with_currency(digits + "0" * (digits[-2:-1] == "."), "−" if amount < 0 else "", currency)
 
 
 def _with_currency(digits: str, sign: str, currency: str) -> str:

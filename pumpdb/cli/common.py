@@ -171,7 +171,7 @@ def print_schedules(
     }
     ranked = [{**row, "rank": rank} for rank, row in enumerate(flat, start=1)]
     columns = [column for column in headings if ranked[0].get(column) is not None]
-    decimals = {"energy_kwh": 1, "peak_kw": 1, "tank_margin": 3}
+    decimals = {"energy_kwh": 1, "peak_kw": 1, "tank_margin": 3, "pressure_margin": 3}
     print_rows(ranked, output, columns=columns, headings=headings, decimals=decimals)
     if not timeline:
         return

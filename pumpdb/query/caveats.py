@@ -7,6 +7,7 @@ from pumpdb.clock import Window, clock_text
 from pumpdb.errors import InputError
 from pumpdb.query.conditions import periods_in
 from pumpdb.query.filters import Filters, number_text, option, window_limits
+from pumpdb.query.fleet import Fleet
 from pumpdb.query.pricing import Pricing
 from pumpdb.store import layout, outcome
 from pumpdb.store.columns import NO_LIMIT, PRESSURE_MARGIN, TANK_MARGIN
@@ -38,22 +39,34 @@ def require_comparable(manifests: Sequence[Manifest]) -> None:
 
 
 def on_filters(manifests: Sequence[Manifest], filters: Filters) -> Iterator[str]:
+    day = manifests[0].day
+    fleet = Fleet(day, filters.without_pump, filters.so_far)
     for manifest in manifests:
-        yield from _looser(manifest, filters)
+        yield from _looser(manifest, filters, fleet)
     for name in ("max_pumps", "max_kwh"):
         for window in window_limits(filters, name):
-            yield from _on_window(name, window, manifests[0].day)
+            yield from _on_window(name, window, day)
     if filters.without_pump and filters.max_starts is None:
         most = min(manifest.day.limits.max_starts for manifest in manifests)
         yield f"The pumps that are left keep to the scenario's max_starts = {most}. --max-starts sets another limit."
+    had_choice = any(any(ran) and left > 1 for ran, left in zip(fleet.so_far, fleet.left, strict=True))
+    if had_choice and fleet.periods_run < day.periods:
+        yield (
+            "--so-far fixes how many pumps ran, not which. If they took turns otherwise than shown, one may end the "
+            "day with more starts."
+        )
 
 
-def _looser(manifest: Manifest, filters: Filters) -> Iterator[str]:
+def _looser(manifest: Manifest, filters: Filters, fleet: Fleet) -> Iterator[str]:
     day, limits = manifest.day, manifest.day.limits
     unknown = "Schedules beyond that were never stored, so a cheaper one may exist; build with a looser limit to see."
     pumps = sum(len(station.pumps) for station in day.stations)
     own = f"the build's max_starts = {limits.max_starts}"
-    if filters.max_starts is not None and filters.max_starts > limits.max_starts:
+    # A build holds all that its stations can do in so many starts, so fewer pumps can be given more each.
+    if filters.max_starts is not None and any(
+        filters.max_starts * left + fleet.lost_rises(number) > limits.max_starts * len(station.pumps)
+        for number, (station, left) in enumerate(zip(day.stations, fleet.left, strict=True))
+    ):
         yield f"--max-starts {filters.max_starts} is looser than {own}. {unknown}"
     if filters.max_total_starts is not None and filters.max_total_starts > limits.max_starts * pumps:
         yield (

@@ -22,13 +22,13 @@ _TABLE_FUNCTIONS = {
     *("duckdb_keywords", "duckdb_settings", "pragma_table_info", "pragma_version"),
 }
 _REFUSED_SCALARS = {"json_serialize_plan", "write_log", "sleep_ms"}
-_EXPLAIN = re.compile(r"\A\s*explain\s+(analy[sz]e\s+)?", re.IGNORECASE)
+_EXPLAIN = re.compile(r"\A((?:\s|--[^\r\n]*\r?\n)*)explain\s+(analy[sz]e\s+)?", re.IGNORECASE)
 _READ_ONLY = "SQL on the warehouse is read-only"
 
 
 def check_reads_only(connection: duckdb.DuckDBPyConnection, query: str, table_macros: frozenset[str]) -> None:
     """Raise InputError unless the query is one SELECT, perhaps explained, that calls only harmless functions."""
-    [(serialised,)] = connection.execute("SELECT json_serialize_sql(?)", [_EXPLAIN.sub("", query)]).fetchall()
+    [(serialised,)] = connection.execute("SELECT json_serialize_sql(?)", [_EXPLAIN.sub(r"\1", query)]).fetchall()
     try:
         tree = json.loads(serialised)
     except RecursionError:

@@ -38,12 +38,12 @@ def run_sql(
         for manifest in manifests
         for fault in faults(manifest, manifest.parts)
     }
-    with closing(_connect(root, catalog, list(damaged), timeout_seconds)) as connection:
-        try:
+    try:
+        with closing(_connect(root, catalog, list(damaged), timeout_seconds)) as connection:
             check_reads_only(connection, query, TABLE_MACROS)
             names, rows = _fetch(connection, query, parameters, max_rows)
-        except duckdb.Error as error:
-            raise _explained(error, root, manifests, timeout_seconds) from None
+    except duckdb.Error as error:
+        raise _explained(error, root, manifests, timeout_seconds) from None
     return Table(
         columns=_distinct(names),
         rows=tuple(rows[:max_rows]),
@@ -63,7 +63,10 @@ def _fetch(
     def fetch() -> tuple[list[str], list[tuple[Any, ...]]]:
         result = connection.execute(query, parameters)
         names = [column[0] for column in result.description]
-        return names, result.fetchall() if max_rows is None else result.fetchmany(max_rows + 1)
+        try:
+            return names, result.fetchall() if max_rows is None else result.fetchmany(max_rows + 1)
+        except (OverflowError, ValueError, TypeError) as error:
+            raise InputError(f"The result has a value that Python cannot hold ({error}). Cast it to VARCHAR.") from None
 
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(fetch)

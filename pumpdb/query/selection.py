@@ -92,6 +92,10 @@ class Selection:
     def _keys(self) -> str:
         return ", ".join(key.name for key in self.sides[0].manifest.columns.keys)
 
+    @property
+    def _new_tariff(self) -> bool:
+        return any(side.cost.new_tariff for side in self.sides)
+
     def _each(self, column: str, separator: str = ", ") -> str:
         return separator.join(f"{column}_{n}" for n in range(len(self.sides)))
 
@@ -160,7 +164,7 @@ class Selection:
         stage = self.everything()
         if stage is None:
             return []
-        if any(side.cost.new_tariff for side in self.sides):
+        if self._new_tariff:
             # Its floors are too loose to repay a second pass.
             return self.hits(stage, self.relation(stage), top)
         least = [min(map(side.cost.floor, parts)) for side, parts in zip(self.sides, stage, strict=True)]
@@ -191,6 +195,8 @@ class Selection:
         """
         queue = self._by_floor()
         several, rows, end = len(self.sides) > 1, _FIRST_ROWS, 0
+        # A new tariff's floors are too loose to be worth reading parts again for.
+        gradual = not (several and self._new_tariff)
         while end < len(queue) and queue[end][0] <= ceiling():
             stage: Stage = [[] for _ in self.sides]
             taken, start, most = 0, 0 if several else end, ceiling()
@@ -199,7 +205,8 @@ class Selection:
             for index in range(start, len(queue)):
                 floor, side, part = queue[index]
                 # Between parts of one floor, stopping gains only a first ceiling.
-                could_stop = index > end and all(stage) and (floor > queue[index - 1][0] or most == math.inf)
+                worthwhile = most == math.inf or (gradual and floor > queue[index - 1][0])
+                could_stop = index > end and all(stage) and worthwhile
                 if floor > most or (could_stop and taken + part.rows > rows):
                     break
                 stage[side].append(part)

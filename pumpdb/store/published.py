@@ -95,7 +95,8 @@ def not_stored(root: Path, scenario: str, profile: str | None) -> InputError:
     if profiles and profile is not None:
         return InputError(f'Scenario "{scenario}" in {root} has no profile "{profile}".{_choices(profile, profiles)}')
     if not stored:
-        return InputError(f"The warehouse {root} is empty. Fill it with `pumpdb build FILE`, or try `pumpdb demo`.")
+        remedy = ". Fill it" if root.is_dir() else ": there is no such folder. Check --warehouse, or fill it"
+        return InputError(f"The warehouse {root} is empty{remedy} with `pumpdb build FILE`, or try `pumpdb demo`.")
     names = sorted({manifest.scenario for manifest in stored})
     return InputError(f'The warehouse {root} has no scenario "{scenario}".{_choices(scenario, names)}')
 

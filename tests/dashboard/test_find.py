@@ -64,6 +64,13 @@ def test_each_control_answers_as_its_option_does_and_its_link_does_too(key, valu
     assert_answers(ran(chip.click()), free)
 
 
+def test_the_pumps_left_may_be_allowed_the_starts_of_one_out_of_service():
+    app = opened(without_pump="111")
+    assert app.selectbox(key="max_starts").options == ["0", "1", "2", "3"]
+    assert_answers(ran(app.selectbox(key="max_starts").select(3)), best("--without-pump", 111, "--max-starts", 3))
+    assert not app.info
+
+
 def test_the_peak_limits_move_with_the_window():
     app = ran(opened().selectbox(key="max_pumps").select(1))
     app = ran(app.text_input(key="window").input("4-8"))

@@ -16,6 +16,10 @@ def test_money(amount, currency, text):
     assert words.money(amount, currency) == text
 
 
+def test_a_price_keeps_four_figures_and_whole_cents():
+    assert [words.price(amount, "$") for amount in (0.5, -0.18144, 3, 120.5)] == ["$0.50", "−$0.1814", "$3", "$120.50"]
+
+
 @pytest.mark.parametrize("live", [":smile:", ":material/home:", ":100:", " -> ", " <= ", " -- ", "www.", "://", "@b"])
 def test_what_streamlit_replaces_after_unescaping_is_parted(live):
     escaped = words.plain(f"a{live}b")

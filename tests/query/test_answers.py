@@ -14,6 +14,7 @@ from pumpdb.query import reader
 from pumpdb.scenario.model import Limits, PumpCap
 from tests.query import plain
 from tests.query.conftest import DAYS, profile_of, publish
+from tests.store import synthetic
 from tests.store.synthetic import make_day, publish_found
 
 
@@ -32,9 +33,27 @@ def test_a_filter_looser_than_the_build_says_so(tmp_path):
     warehouse, _ = stored(tmp_path, make_day((3,), 6, limits=limits))
     assert "looser than the build's max_starts = 2" in notes(warehouse, max_starts=4)
     assert "looser than the build's max_starts = 2" in notes(warehouse, max_total_starts=7)
+    assert "looser" in notes(warehouse, max_starts=4, without_pump="p00")
+    assert not notes(warehouse, max_starts=3, without_pump="p00")
+    assert "looser" in notes(warehouse, max_starts=3, without_pump="p00", so_far="3")
     assert "allows 1 at 16:00" in notes(warehouse, max_pumps={"12:00-20:00": 2})
     assert "a margin of 0" in notes(warehouse, min_tank_margin=-0.1)
     assert not notes(warehouse, max_starts=2, max_total_starts=6, max_pumps={"16:00-20:00": 1, "00:00-08:00": 2})
+
+
+def test_hours_already_run_say_that_it_is_not_known_which_pumps_ran(made):
+    assert "not which" in notes(made.warehouse, "one", so_far="01")
+    assert not notes(made.warehouse, "one", so_far="00") + notes(made.warehouse, "two", so_far="00/11")
+
+
+def test_a_build_that_is_unfinished_or_elsewhere_is_said_to_be(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="no such folder"):
+        Warehouse(tmp_path / "typo").best("s")
+    monkeypatch.setattr(synthetic, "publish", lambda *_, **__: None)
+    warehouse, _ = stored(tmp_path, DAYS["one"])
+    for profile in (None, "base"):
+        with pytest.raises(InputError, match="is not finished"):
+            warehouse.best("s", profile)
 
 
 def test_a_window_that_cuts_a_period_or_misses_the_horizon_says_so(made):

@@ -83,11 +83,19 @@ def test_what_only_reads_is_allowed(made, query):
 
 @pytest.mark.parametrize(
     ("query", "message"),
-    [("SELEC 1", "not valid SQL"), ("", "0 statements"), ("SELECT cots FROM schedules", "cots"), ("\udcff", "UTF-8")],
+    [
+        *(("SELEC 1", "not valid SQL"), ("", "0 statements"), ("SELECT cots FROM schedules", "cots")),
+        *(("\udcff", "UTF-8"), ("SELECT INTERVAL 1000000000 DAY", "Cast it")),
+        ("-- why\nEXPLAIN ANALYZE DROP VIEW schedules", "read-only"),
+    ],
 )
 def test_a_mistake_is_bad_input(made, query, message):
     with pytest.raises(InputError, match=message):
         made.warehouse.sql(query)
+
+
+def test_a_comment_may_come_before_explain(made):
+    assert made.warehouse.sql("-- why\r\n-- slow?\nEXPLAIN FROM builds").columns == ("explain_key", "explain_value")
 
 
 def test_the_row_limit_stops_a_query_without_end(made):
