@@ -10,7 +10,6 @@ from pumpdb.network.problem import Problem
 from pumpdb.schedule import COST_DECIMALS
 from pumpdb.search import probe
 from pumpdb.search.cheapest import Cheapest, cheapest
-from pumpdb.search.choices import pump_counts
 from pumpdb.search.results import Estimate, Found, Plan, Shard, StoppedError, Tally
 from pumpdb.search.tree import Stop, Tree
 
@@ -29,7 +28,6 @@ class Search:
     """
 
     def __init__(self, problem: Problem, engine: str = "auto", *, bounds: bool = True) -> None:
-        pump_counts(problem)
         self._tree = Tree(problem, make_engine(problem, engine), bounds=bounds)
         self._probes: dict[float, probe.Probe] = {}
         self.engine_name = self._tree.engine.name

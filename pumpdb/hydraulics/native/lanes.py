@@ -168,6 +168,44 @@ def rows(_: Any, array: Any, first: Any) -> Any:
     return table(array, types.intp), emit
 
 
+def _join(builder: Any, pieces: list[Any]) -> Any:
+    """Vectors of one length, end to end."""
+    if len(pieces) == 1:
+        return pieces[0]
+    first, second = (_join(builder, half) for half in (pieces[: len(pieces) // 2], pieces[len(pieces) // 2 :]))
+    return _shuffle(builder, first, second, range(2 * first.type.count))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, places: Any) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INT32, len(places))(list(places)))
+
+
+@intrinsic
+def four_columns(_: Any, tile: Any, first: Any) -> Any:
+    """Columns `first` to `first + 3` of a WIDTH × WIDTH array of single precision, each as lanes.
+
+    It transposes two 4 × 4 blocks at a time, by the interleavings that every vector instruction set has.
+    """
+    quad = ir.VectorType(ir.FloatType(), 4).as_pointer()
+    singles, pairs = (0, 8, 1, 9, 4, 12, 5, 13), (0, 1, 8, 9, 4, 5, 12, 13)
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        def interleave(one: Any, other: Any, places: tuple[int, ...]) -> list[Any]:
+            return [_shuffle(builder, one, other, [place + half for place in places]) for half in (0, 2)]
+
+        top = _row(builder, context.make_array(tile)(context, builder, args[0]).data, args[1])
+        starts = (builder.bitcast(_row(builder, top, _INT32(lane * WIDTH)), quad) for lane in range(WIDTH))
+        quads, groups = [builder.load(start, align=4) for start in starts], []
+        for lane in range(0, WIDTH, 8):
+            a, b, c, d = (_join(builder, [quads[lane + row], quads[lane + row + 4]]) for row in range(4))
+            halves = zip(interleave(a, b, singles), interleave(c, d, singles), strict=True)
+            groups.append([column for upper, lower in halves for column in interleave(upper, lower, pairs)])
+        columns = [_join(builder, list(pieces)) for pieces in zip(*groups, strict=True)]
+        return context.make_tuple(builder, sig.return_type, columns)
+
+    return types.UniTuple(_SINGLE, 4)(tile, types.intp), emit
+
+
 @intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     """`yes` in the lanes of the mask and `no` in the others."""

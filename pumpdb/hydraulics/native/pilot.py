@@ -7,15 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpdb.hydraulics.native import guess
+from pumpdb.hydraulics.native.fitting import fit
 from pumpdb.hydraulics.native.stepper import Stepper, new_ledger
 from pumpdb.hydraulics.native.tables import REASON, SECONDS, VOLUME, Moment
 from pumpdb.network.model import Floats
 
-_STATES_A_TANK = 64
-_MOST_STATES = 192
+_STATES_A_TANK = 192
+_LEAST_STATES, _MOST_STATES = 64, 512
+_LINK_SOLUTIONS = 5e6
+"""Roughly the most work to spend on all the guesses of a day."""
 _CHOICES_A_PERIOD = 6
 _MOST_CHOICES = 64
-_JITTER = 0.02
+_JITTER = 0.001
+"""How far a population is shaken, and kept from the limits, as a share of each tank's volume."""
 _LEAST_SOLUTIONS = 24
 _MOST_STEPS = 3
 
@@ -33,6 +37,9 @@ class Pilot:
         self._sizes = [len(station) + 1 for station in self._problem.station_links]
         self.choices = math.prod(self._sizes)
         self._cold = guess.constant(stepper.layout.cold_flows(), stepper.grid.junctions)
+        affordable = _LINK_SOLUTIONS / (len(stepper.grid.links) * sum(map(len, moments)) * self.choices)
+        wanted = min(_STATES_A_TANK * len(stepper.grid.tanks), _MOST_STATES, affordable)
+        self._states = int(max(wanted, _LEAST_STATES))
         self._populations = [self._spread(stepper.layout.initial_state()[:, None], np.random.default_rng(0))]
         self._lessons: dict[tuple[int, tuple[int, ...]], _Lesson] = {}
         self._lock = threading.RLock()
@@ -74,8 +81,7 @@ class Pilot:
         sound = np.abs(heads).max(axis=0) < 1e4
         if sound.sum() < _LEAST_SOLUTIONS:
             return None
-        flows, heads = flows[:, sound], heads[:, sound]
-        return guess.fit(heads[grid.junctions :][: len(grid.tanks)], flows, heads[: grid.junctions])
+        return fit(np.vstack([flows, heads])[:, sound], len(flows), grid.junctions, len(grid.tanks))
 
     def _next_population(self, period: int) -> Floats:
         random = np.random.default_rng(period + 1)
@@ -89,8 +95,7 @@ class Pilot:
 
     def _spread(self, states: Floats, random: np.random.Generator) -> Floats:
         """Draw a population from some states, shaken a little so that no two are alike."""
-        tanks = self._stepper.grid.tanks
-        count = min(_STATES_A_TANK * max(len(tanks), 1), _MOST_STATES)
+        tanks, count = self._stepper.grid.tanks, self._states
         drawn = np.ascontiguousarray(states[:, random.integers(states.shape[1], size=count)])
         low, high = tanks["min_ft3"][:, None], tanks["max_ft3"][:, None]
         shaken = drawn[: len(tanks)] + (high - low) * _JITTER * random.standard_normal((len(tanks), count))

@@ -16,6 +16,7 @@ from pumpdb.hydraulics.native.tables import (
     ACTIVE,
     CLOSED_GRADIENT,
     CONSTANT_POWER,
+    CUSTOM_CURVE,
     FCV,
     OPEN,
     PRV,
@@ -38,8 +39,9 @@ _VALVE_TOLERANCE = 2e-6
 def balance(grid: Grid, moment: Moment, effort: Effort, work: Work, stragglers: int) -> Mask:
     """Iterate from the flows and heads in `work` until at most `stragglers` lanes are unconverged, and return those.
 
-    A lane has converged when no status changes and its flows change by at most `effort.tolerance` of their sum, which
-    is EPANET's test. It is then frozen, so its result does not depend on how long its neighbours take.
+    A lane has converged when no status changes and the errors left in its flows are at most `effort.tolerance` of
+    their sum. An error counts as at least `effort.least_left` of the flow's last change: at one, this is EPANET's test.
+    The lane is then frozen, so its result does not depend on how long its neighbours take.
     """
     moving, trial = like(work.flow, 0) == 0, 0
     while trial < effort.trials and count_lanes(moving) > stragglers:
@@ -48,8 +50,11 @@ def balance(grid: Grid, moment: Moment, effort: Effort, work: Work, stragglers: 
         _linearise(grid, work, moving)
         _connect(grid.links, effort.least_gradient, work)
         linear.solve(grid.elimination, work.matrix, work.excess)
-        changes, flows = _move(grid.links, grid.junctions, grid.nodes, work, where(moving, like(work.flow, 1), 0))
-        settled = changes <= effort.tolerance * larger(flows, 1e-3 * grid.flow_scale_cfs)
+        for node in range(grid.junctions, grid.nodes):
+            work.excess[node] = 0
+        bent, share = _past_bends(grid, work), where(moving, like(work.flow, 1), 0)
+        errors, flows = _move(grid.links, grid.junctions, effort.least_left, work, share)
+        settled = errors + bent <= effort.tolerance * larger(flows, 1e-3 * grid.flow_scale_cfs)
         if len(grid.valves):
             settled &= _settle_pressure_valves(grid, moment, work, moving)
         # Like EPANET, look at other links now and then early on, and afterwards only once the flows have settled.
@@ -132,21 +137,43 @@ def _connect(links: np.ndarray, least_gradient: float, work: Work) -> None:
 
 
 @inner
-def _move(links: np.ndarray, junctions: int, nodes: int, work: Work, share: Lanes) -> tuple[Lanes, Lanes]:
-    """Apply the changes of head to lanes whose share is one. Returns the sums of the flows' changes and sizes."""
-    for node in range(junctions, nodes):
-        work.excess[node] = 0
+def _change(work: Work, link: Any, row: int) -> Lanes:
+    return work.correction[row] + work.conductance[row] * (work.excess[link.start] - work.excess[link.end])
+
+
+@inner
+def _past_bends(grid: Grid, work: Work) -> Lanes:
+    """The changes of those pumps' flows that are about to move to another segment of their curves."""
+    total = like(work.flow, 0)
+    for pump in grid.pumps:
+        if pump.kind == CUSTOM_CURVE and any_lane(work.status[pump.device] >= OPEN):
+            row = grid.pipes + pump.device
+            change, speed = _change(work, grid.links[row], row), work.setting[pump.device]
+            before, after = abs(work.flow[row]), abs(work.flow[row] + change)
+            for segment in range(pump.heads_first + 1, pump.heads_stop):
+                bend = grid.segments[segment].begin * speed
+                total += where((before - bend) * (after - bend) < 0, abs(change), 0)
+    return total
+
+
+@inner
+def _move(links: np.ndarray, junctions: int, least_left: float, work: Work, share: Lanes) -> tuple[Lanes, Lanes]:
+    """Apply the changes of head to lanes whose share is one. Returns the sums of the flows' errors and sizes.
+
+    Under a square law, a step d to a flow q leaves an error of d²/2q, and near zero flow of at most d.
+    """
     for node in range(junctions):
         work.head[node] += share * work.excess[node]
-    changes, flows = like(work.flow, 0), like(work.flow, 0)
     for row in range(len(links)):
-        across = work.excess[links[row].start] - work.excess[links[row].end]
-        change = work.correction[row] + work.conductance[row] * across
-        flow = work.flow[row] + share * change
-        work.flow[row] = flow
-        changes += abs(change)
-        flows += abs(flow)
-    return changes, flows
+        work.correction[row] = change = _change(work, links[row], row)
+        work.flow[row] += share * change
+    errors, flows = like(work.flow, 0), like(work.flow, 0)
+    for row in range(len(links)):
+        change, flow = abs(work.correction[row]), abs(work.flow[row])
+        # Where both are zero the quotient is no number, and `larger` takes the other.
+        errors += change * larger(change / (2 * flow + change), least_left)
+        flows += flow
+    return errors, flows
 
 
 @inner

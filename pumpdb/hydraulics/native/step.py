@@ -56,7 +56,7 @@ def take_step(
         work.head[grid.junctions + tank] = tanks.tank_head(grid, tank, ledger)
     for source in range(len(moment.source_head_ft)):
         work.head[grid.junctions + len(grid.tanks) + source] = moment.source_head_ft[source]
-    start_from(guess, grid.junctions, work)
+    start_from(guess, len(grid.links), grid.junctions, work)
     unbalanced = balance(grid, moment, effort, work, stragglers)
     for device in range(grid.devices):
         row = grid.pipes + device

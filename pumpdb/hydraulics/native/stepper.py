@@ -1,5 +1,6 @@
 """The readable caller of the kernel: ledgers in and out, and double precision for states that single cannot solve."""
 
+import threading
 from functools import cache
 
 import numpy as np
@@ -21,8 +22,11 @@ from pumpdb.hydraulics.native.tables import (
 from pumpdb.network.model import Floats
 from pumpdb.reasons import Reason
 
+# Single precision gives up early, since double takes over.
 _SINGLE_TRIALS, _DOUBLE_TRIALS = 25, 200
-_TOLERANCE = 3e-4
+# EPANET's accuracy, which single precision asks of the error left and double of the last change: see `solver.balance`.
+_TOLERANCE, _SINGLE_LEAST_LEFT, _DOUBLE_LEAST_LEFT = 1e-5, 1e-3, 1.0
+# The least gradient of a link's loss: this head over the network's whole demand, and EPANET's own in ft/cfs.
 _SINGLE_FLOOR_FT, _DOUBLE_FLOOR = 1e-3, 1e-7
 
 
@@ -37,15 +41,17 @@ def new_ledger(states: Floats, seconds: float) -> Floats:
 
 
 class Stepper:
-    """Takes ledgers through moments. It keeps nothing between calls, so threads can share it."""
+    """Takes ledgers through moments. No call depends on an earlier one, and threads can share it."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.grid = layout, layout.grid
         # A control acts at a whole second. Single precision would now and then round to the wrong one.
         self._needs_double = len(self.grid.controls) > 0
         self._switches = cache(layout.switches)
-        self._single = Effort(_SINGLE_TRIALS, _TOLERANCE, _SINGLE_FLOOR_FT / self.grid.flow_scale_cfs)
-        self._double = Effort(_DOUBLE_TRIALS, layout.problem.network.options.accuracy, _DOUBLE_FLOOR)
+        floor, accuracy = _SINGLE_FLOOR_FT / self.grid.flow_scale_cfs, layout.problem.network.options.accuracy
+        self._single = Effort(_SINGLE_TRIALS, _TOLERANCE, _SINGLE_LEAST_LEFT, floor)
+        self._double = Effort(_DOUBLE_TRIALS, accuracy, _DOUBLE_LEAST_LEFT, _DOUBLE_FLOOR)
+        self._of_thread = threading.local()
 
     def run(self, moment: Moment, counts: tuple[int, ...], guess: Guess, ledger: Floats, most_steps: int) -> int:
         """Step the ledger's live states through a moment, in place, and return the number of solutions."""
@@ -59,12 +65,19 @@ class Stepper:
         solved[:, ledger[REASON] == Reason.UNBALANCED] = np.nan
         return solved[:links], solved[links:]
 
+    def _scratch(self, ledger_rows: int, dtype: type) -> Scratch:
+        kept = vars(self._of_thread)
+        if dtype.__name__ not in kept:
+            kept[dtype.__name__] = Scratch.allocate(self.grid, ledger_rows, dtype)
+        return kept[dtype.__name__]
+
     def _run(
         self, moment: Moment, counts: tuple[int, ...], guess: Guess, ledger: Floats, most_steps: int, solved: np.ndarray
     ) -> int:
         def attempt(effort: Effort, dtype: type, ledger: Floats, solved: np.ndarray) -> tuple[int, int]:
-            scratch = Scratch.allocate(self.grid, guess, ledger, dtype)
-            return sweep(self.grid, moment, self._switches(counts), guess, effort, scratch, ledger, most_steps, solved)
+            scratch, lists = self._scratch(len(ledger), dtype), np.empty((3, ledger.shape[1]), np.uint32)
+            switches = self._switches(counts)
+            return sweep(self.grid, moment, switches, guess, effort, scratch, ledger, lists, most_steps, solved)
 
         effort, dtype = (self._double, np.float64) if self._needs_double else (self._single, np.float32)
         solutions, failures = attempt(effort, dtype, ledger, solved)

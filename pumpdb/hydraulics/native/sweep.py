@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpdb.hydraulics.native.guess import Guess
+from pumpdb.hydraulics.native.guess import LEAST_TERMS, Guess
 from pumpdb.hydraulics.native.lanes import WIDTH, lane_table, rows
 from pumpdb.hydraulics.native.step import take_step
 from pumpdb.hydraulics.native.tables import REASON, SECONDS, UNSOLVED, Effort, Grid, Moment, Switches, Work
@@ -16,25 +16,29 @@ _STEP_CAP = float(Reason.STEP_CAP)
 
 
 class Scratch(NamedTuple):
-    """Memory for one call: the solver's rows and where each table of Work starts, one batch, and lists of states."""
+    """One thread's memory: the solver's rows and where each table of Work starts, the guess's tables, and a batch."""
 
     memory: np.ndarray
     starts: np.ndarray
+    terms: np.ndarray
+    tile: np.ndarray
+    nodes: np.ndarray
     batch: np.ndarray
-    queue: np.ndarray
-    retries: np.ndarray
-    failures: np.ndarray
 
     @classmethod
-    def allocate(cls, grid: Grid, guess: Guess, ledger: np.ndarray, dtype: type) -> "Scratch":
-        links, entries = len(grid.links), len(grid.elimination.row) + 1
-        sizes = dict.fromkeys(("flow", "conductance", "correction"), links) | {"matrix": entries}
-        sizes |= {"terms": guess.heads.shape[1], "bends": len(guess.shapes)}
-        sizes |= {"head": grid.nodes, "excess": grid.nodes, "inflow": len(grid.tanks)}
-        sizes |= {"status": grid.devices, "setting": grid.devices}
-        starts = np.array([0, *(sizes[name] for name in Work._fields)]).cumsum()
-        batch, queues = lane_table(len(ledger), np.float64), np.empty((3, ledger.shape[1]), np.uint32)
-        return cls(lane_table(starts[-1], dtype), starts * WIDTH, batch, *queues)
+    def allocate(cls, grid: Grid, ledger_rows: int, dtype: type) -> "Scratch":
+        sizes = dict.fromkeys(("flow", "conductance", "correction"), len(grid.links))
+        sizes |= {"head": grid.nodes, "excess": grid.nodes, "matrix": len(grid.elimination.row) + 1}
+        sizes |= {"status": grid.devices, "setting": grid.devices, "inflow": len(grid.tanks)}
+        starts = np.array([0, *(sizes[name] for name in Work._fields if name in sizes)]).cumsum()
+        return cls(
+            memory=lane_table(starts[-1], dtype),
+            starts=starts * WIDTH,
+            terms=lane_table(LEAST_TERMS + len(grid.tanks), np.float32),
+            tile=lane_table(WIDTH, np.float32),
+            nodes=np.empty(WIDTH, np.uint32),
+            batch=lane_table(ledger_rows, np.float64),
+        )
 
 
 @inner
@@ -50,8 +54,9 @@ def _work(scratch: Scratch) -> Work:
         status=rows(memory, starts[6]),
         setting=rows(memory, starts[7]),
         inflow=rows(memory, starts[8]),
-        terms=rows(memory, starts[9]),
-        bends=rows(memory, starts[10]),
+        terms=scratch.terms,
+        tile=scratch.tile,
+        nodes=scratch.nodes,
     )
 
 
@@ -64,21 +69,22 @@ def sweep(
     effort: Effort,
     scratch: Scratch,
     ledger: np.ndarray,
+    lists: np.ndarray,
     most_steps: int,
     solved: np.ndarray,
 ) -> tuple[int, int]:
     """Step every live state until it leaves the moment or fails, and give up on any that needs over `most_steps`.
 
     After each round the states that go on are packed together, so a few that need extra steps hold up no others.
-    If `solved` has rows, states take just one step, and it gets their flows and then their heads. Returns the
-    number of solutions, and of the states left UNSOLVED.
+    `lists` is room for three lists of states. If `solved` has rows, it gets each state's last flows and then heads,
+    and running out of steps is no failure. Returns the number of solutions, and of the states left UNSOLVED.
     """
-    queue, retries, batch, work = scratch.queue, scratch.retries, scratch.batch, _work(scratch)
+    queue, retries, spare, batch, work = lists[0], lists[1], lists[2], scratch.batch, _work(scratch)
     steps = solutions = failures = 0
     for state in range(len(queue)):
         queue[state] = state
     waiting = _keep_live(ledger, moment.end_seconds, queue, len(queue))
-    while waiting and steps < (1 if len(solved) else most_steps):
+    while waiting and steps < most_steps:
         steps += 1
         solutions += waiting
         # The few slowest lanes of each batch are left for a second pass, where they hold up only each other.
@@ -89,7 +95,7 @@ def sweep(
                 lanes = turn[first : min(first + WIDTH, count)]
                 _gather(ledger, lanes, batch)
                 if take_step(grid, moment, switches, guess, effort, work, rows(batch, 0), stragglers):
-                    unsolved = _set_aside(batch, lanes, ledger, retries if stragglers else scratch.failures, unsolved)
+                    unsolved = _set_aside(batch, lanes, ledger, retries if stragglers else spare, unsolved)
                 _scatter(batch, lanes, ledger)
                 _scatter(scratch.memory, lanes, solved)
             failures += 0 if stragglers else unsolved

@@ -145,13 +145,14 @@ class Effort(NamedTuple):
 
     trials: int
     tolerance: float
+    least_left: float
     least_gradient: float
 
 
 class Work(NamedTuple):
     """The solver's memory for one batch. `excess` holds each junction's net inflow, and then its change of head.
 
-    `conductance` and `correction` first hold each link's gradient and loss. `bends` is the tail of `terms`.
+    `conductance` and `correction` first hold each link's gradient and loss. The last three are the first guess's.
     """
 
     flow: Rows
@@ -163,5 +164,6 @@ class Work(NamedTuple):
     status: Rows
     setting: Rows
     inflow: Rows
-    terms: Rows
-    bends: Rows
+    terms: np.ndarray
+    tile: np.ndarray
+    nodes: np.ndarray
