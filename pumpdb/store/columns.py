@@ -67,9 +67,14 @@ class Columns:
         return [COST, *(key.name for key in self.keys)]
 
     @property
+    def summary(self) -> list[str]:
+        """The 32-bit columns that are about the whole day."""
+        return [PEAK, TANK_MARGIN, PRESSURE_MARGIN, MAX_STARTS, *self.rises]
+
+    @property
     def narrow(self) -> list[str]:
         """The 32-bit columns."""
-        return [PEAK, TANK_MARGIN, PRESSURE_MARGIN, MAX_STARTS, *self.rises, *self.energies]
+        return [*self.summary, *self.energies]
 
     def pack(self, schedule: str) -> tuple[int, ...]:
         """The key columns' values for a valid schedule text."""

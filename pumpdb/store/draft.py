@@ -16,7 +16,8 @@ from pumpdb.store.files import now_text, read_sealed, sync_folder, write_sealed
 from pumpdb.store.inputs import write_inputs
 from pumpdb.store.integrity import matches
 from pumpdb.store.manifest import Day, Part, StoredFile
-from pumpdb.store.parts import BandWriter, pack
+from pumpdb.store.parts import BandWriter
+from pumpdb.store.rows import pack
 from pumpdb.store.sweep import retire
 
 Sink = Callable[[Found], None]

@@ -3,19 +3,17 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from pumpdb.jit import kernel
-from pumpdb.search.results import Found
-from pumpdb.store.columns import MAX_STARTS, NO_LIMIT, Columns, Scales
+from pumpdb.store.columns import COST, MAX_STARTS, Columns
 from pumpdb.store.files import aside, put_in_place, sha256_of
 from pumpdb.store.floors import Floors
 from pumpdb.store.manifest import Part
+from pumpdb.store.rows import Rows, Trays
 
 GROUP_ROWS = 61_440
 """The unit in which DuckDB shares a scan among threads. Half its own size, as each band holds one in memory."""
@@ -25,52 +23,11 @@ FLOORS_ROWS = 20_000
 """A smaller part gets no floors: it is read in about the time that it would take to rule it out."""
 
 
-class Rows(NamedTuple):
-    """Schedules as stored: `[column, row]`, for `Columns.wide` and `Columns.narrow`."""
-
-    wide: NDArray[np.int64]
-    narrow: NDArray[np.int32]
-
-    @property
-    def cost(self) -> NDArray[np.int64]:
-        return self.wide[0]
-
-    def take(self, rows: NDArray[np.intp]) -> "Rows":
-        return Rows(self.wide.take(rows, axis=1, mode="clip"), self.narrow.take(rows, axis=1, mode="clip"))
-
-
-def pack(found: Found, station_sizes: Sequence[int], scales: Scales) -> Rows:
-    """Turn a block from the search into stored integers."""
-    stations, periods, rows = found.counts.shape
-    keys = Columns(stations, periods).keys
-    wide = np.zeros((1 + len(keys), rows), "<i8")
-    wide[0] = np.rint(found.cost * scales.cost)
-    for column, key in zip(wide[1:], keys, strict=True):
-        # Filling bytes, two periods at a time, moves an eighth of the memory that shifting whole words would.
-        last_first = found.counts[key.station, key.first_period : key.first_period + key.digits][::-1]
-        octets = column.view(np.uint8).reshape(rows, 8)
-        for digit in range(0, key.digits, 2):
-            pair = last_first[digit : digit + 2]
-            octets[:, digit // 2] = pair[0] + pair[1] * np.uint8(16) if len(pair) == 2 else pair[0]
-    sizes = np.array(station_sizes, np.int16)[:, None]
-    summary = [
-        _scaled(found.peak_kw, scales.peak),
-        _scaled(found.tank_margin, scales.margin),
-        _scaled(found.pressure_margin, scales.margin),
-        ((found.rises + sizes - 1) // sizes).max(axis=0),
-    ]
-    return Rows(wide, np.concatenate([np.stack(summary), found.rises, found.energy], dtype=np.int32))
-
-
-def _scaled(values: NDArray[np.float32], scale: int) -> NDArray[np.int32]:
-    return np.rint(np.multiply(values, scale, dtype=np.float64)).clip(-NO_LIMIT, NO_LIMIT).astype(np.int32)
-
-
 def read_rows(path: Path, columns: Columns) -> Iterator[Rows]:
     """A part's rows in order, a row group at a time."""
     with _opened(path) as file:
         for group in range(file.num_row_groups):
-            yield Rows(_read(file, group, columns.wide), _read(file, group, columns.narrow))
+            yield Rows._make(_read(file, group, names) for names in (columns.wide, columns.summary, columns.energies))
 
 
 def read_columns(path: Path, names: Sequence[str]) -> Iterator[NDArray]:
@@ -117,17 +74,16 @@ class BandWriter:
     """
 
     def __init__(self, folder: Path, stem: str, columns: Columns, edges: Sequence[int]) -> None:
-        self._edges = list(edges)
         self._bands = [_Band(folder, stem, columns, band) for band in range(len(edges) + 1)]
+        self._trays = Trays(columns, edges, GROUP_ROWS)
 
     def add(self, rows: Rows) -> None:
-        band_of = np.zeros(len(rows.cost), np.uint8)
-        for edge in self._edges:
-            band_of += rows.cost >= edge
-        for number, band in enumerate(self._bands):
-            band.add(rows, np.flatnonzero(band_of == number))
+        for band, group in self._trays.deal(rows):
+            self._bands[band].write(group)
 
     def finish(self) -> list[Part]:
+        for band, group in self._trays.rest():
+            self._bands[band].write(group)
         return [part for band in self._bands for part in band.finish()]
 
     def __enter__(self) -> "BandWriter":
@@ -141,56 +97,26 @@ class BandWriter:
 class _Band:
     def __init__(self, folder: Path, stem: str, columns: Columns, band: int) -> None:
         self._folder, self._stem, self._columns, self._band = folder, stem, columns, band
-        self._waiting = Rows(
-            np.empty((len(columns.wide), GROUP_ROWS), np.int64), np.empty((len(columns.narrow), GROUP_ROWS), np.int32)
-        )
-        self._waiting_rows = 0
         self._file: _PartFile | None = None
         self._parts: list[Part] = []
 
-    def add(self, rows: Rows, chosen: NDArray[np.intp]) -> None:
-        while len(chosen):
-            room = GROUP_ROWS - self._waiting_rows
-            fitting, chosen = chosen[:room], chosen[room:]
-            _gather(rows.wide, fitting, self._waiting.wide, self._waiting_rows)
-            _gather(rows.narrow, fitting, self._waiting.narrow, self._waiting_rows)
-            self._waiting_rows += len(fitting)
-            if self._waiting_rows == GROUP_ROWS:
-                self._write_group()
-
-    def _write_group(self) -> None:
+    def write(self, group: Rows) -> None:
         if self._file and self._file.rows >= GROUP_ROWS * GROUPS_IN_PART:
-            self._close()
+            self.finish()
         if self._file is None:
             name = f"{self._stem}-{self._band:02}-{len(self._parts):03}.parquet"
             self._file = _PartFile(self._folder / name, self._columns)
-        self._file.write(
-            Rows(self._waiting.wide[:, : self._waiting_rows], self._waiting.narrow[:, : self._waiting_rows])
-        )
-        self._waiting_rows = 0
+        self._file.write(group)
 
-    def _close(self) -> None:
+    def finish(self) -> list[Part]:
         if self._file:
             self._parts.append(self._file.close(self._band))
             self._file = None
-
-    def finish(self) -> list[Part]:
-        if self._waiting_rows:
-            self._write_group()
-        self._close()
         return self._parts
 
     def discard(self) -> None:
         if self._file:
             self._file.discard()
-
-
-@kernel
-def _gather(source: NDArray, rows: NDArray[np.intp], target: NDArray, first: int) -> None:
-    for column in range(len(source)):
-        values, place = source[column], target[column, first:]
-        for index in range(len(rows)):
-            place[index] = values[np.uint64(rows[index])]
 
 
 class _PartFile:
@@ -199,7 +125,7 @@ class _PartFile:
         self._columns = columns
         self._floors: Floors | None = None
         self._names = [*columns.wide, *columns.narrow]
-        self._ranged = self._names[: -columns.periods]
+        self._ranged = [*columns.wide, *columns.summary]
         self._ranges: dict[str, tuple[int, int]] = {}
         self.rows = 0
         self._schema = pa.schema(
@@ -211,9 +137,9 @@ class _PartFile:
             self._schema,
             compression="zstd",
             compression_level=1,
-            # The rest stay plain. Byte-stream split saves a byte a row, but is slower to scan, and DuckDB before 2.0
-            # cannot read integers in it.
+            # The rest stay plain. Byte-stream split is slower to scan, and DuckDB 1 cannot read integers in it.
             use_dictionary=[MAX_STARTS, *columns.rises],
+            column_encoding={COST: "DELTA_BINARY_PACKED"},
             write_statistics=self._ranged,
             write_batch_size=GROUP_ROWS,
             max_rows_per_page=GROUP_ROWS,
@@ -221,7 +147,7 @@ class _PartFile:
         )
 
     def write(self, rows: Rows) -> None:
-        values = [*rows.wide, *rows.narrow]
+        values = [*rows.wide, *rows.summary, *rows.energy]
         arrays = [
             pa.Array.from_buffers(field.type, len(column), [None, pa.py_buffer(column)])
             for field, column in zip(self._schema, values, strict=True)
@@ -231,7 +157,7 @@ class _PartFile:
         if not self.rows and len(rows.cost) >= FLOORS_ROWS:
             self._floors = Floors(self._columns)
         if self._floors:
-            self._floors.add(rows.wide[1:], rows.narrow[-self._columns.periods :])
+            self._floors.add(rows.wide[1:], rows.energy)
         self.rows += len(rows.cost)
         for name, column in zip(self._ranged, values, strict=False):
             extremes = [int(column.min()), int(column.max()), *self._ranges.get(name, ())]

@@ -13,6 +13,7 @@ from pumpdb.store import bands, parts
 from pumpdb.store.columns import NO_LIMIT, Scales
 from pumpdb.store.integrity import faults
 from pumpdb.store.picks import Stored
+from pumpdb.store.rows import pack
 from tests.store.synthetic import make_day, publish_found, random_found, split
 
 
@@ -37,13 +38,13 @@ def ranked(found):
 def test_keys_hold_the_schedule_and_sort_like_its_text(sizes, periods, seed):
     day = make_day(sizes, periods)
     found = random_found(day, 30, seed)
-    rows = parts.pack(found, sizes, Scales(100))
+    rows = pack(found, sizes, Scales(100))
     keys = list(map(tuple, rows.wide[1:].T.tolist()))
     assert [day.columns.unpack(key) for key in keys] == texts(found)
     assert [day.columns.pack(text) for text in texts(found)] == keys
     assert [day.columns.unpack(key) for key in sorted(keys)] == sorted(texts(found))
     starts = [max_starts(counts, day.stations, True) for counts in found.counts.transpose(2, 0, 1).tolist()]
-    assert rows.narrow[day.columns.narrow.index("max_starts")].tolist() == starts
+    assert rows.summary[day.columns.summary.index("max_starts")].tolist() == starts
 
 
 def test_duckdb_reads_back_every_value(tmp_path):
@@ -69,6 +70,7 @@ def test_files_are_in_forms_that_duckdb_1_reads(tmp_path):
     manifest = publish_found(tmp_path, [random_found(day, 50)], day)
     encodings = duckdb.execute("SELECT encodings FROM parquet_metadata(?)", [str(manifest.path(manifest.parts[0]))])
     assert {name for (names,) in encodings.fetchall() for name in names.split(", ")} <= {
+        "DELTA_BINARY_PACKED",
         "PLAIN",
         "RLE",
         "RLE_DICTIONARY",
