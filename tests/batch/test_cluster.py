@@ -64,11 +64,26 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(
 
         Search.run = hanging
 
+    def wait_for_the_other():
+        import time
+
+        from pumpdb.search.search import Search
+
+        run, deadline = Search.run, time.monotonic() + 60
+
+        def waiting(*arguments):
+            while not sign.exists() and time.monotonic() < deadline:
+                time.sleep(0.05)
+            return run(*arguments)
+
+        Search.run = waiting
+
     def kill_it(progress):
         if sign.exists():
             cluster.doomed.kill()
 
     cluster.client.run(hang_in_the_second_shard, workers=[cluster.named["doomed"]])
+    cluster.client.run(wait_for_the_other, workers=[cluster.named["spared"]])
     (result,) = pumpdb.build(town, warehouse=root, scheduler=cluster.address, progress=kill_it)
     assert cluster.doomed.poll() is not None
     assert result.status == "built"
