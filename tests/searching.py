@@ -51,6 +51,8 @@ class Day(NamedTuple):
     cost: float
     tank_margin: float
     pressure_margin: float
+    energy_kwh: list
+    """Of each period that it came through."""
 
 
 def run_days(problem, engine, schedules):
@@ -58,16 +60,19 @@ def run_days(problem, engine, schedules):
     counts, size = np.array(schedules), len(schedules)
     states, reason = np.repeat(engine.initial(), size, axis=1), np.zeros(size, int)
     cost, peak_kw, margins = np.zeros(size), np.zeros(size), np.full((2, size), np.inf)
+    energy_kwh = [[] for _ in range(size)]
     for period in range(counts.shape[2]):
         for choice in np.unique(counts[reason == 0, :, period], axis=0):
             rows = np.flatnonzero((counts[:, :, period] == choice).all(axis=1) & (reason == 0))
             outcome = engine.advance(period, tuple(choice.tolist()), states.take(rows, axis=1))
             states[:, rows], reason[rows] = outcome.states, outcome.reason
             cost[rows] += outcome.cost
+            for row, spent in zip(rows[outcome.reason == 0], outcome.energy_kwh[outcome.reason == 0], strict=True):
+                energy_kwh[row].append(float(spent))
             peak_kw[rows] = np.maximum(peak_kw[rows], outcome.peak_kw)
             margins[:, rows] = np.minimum(margins[:, rows], [outcome.tank_margin, outcome.pressure_margin])
     cost += problem.prices.demand_charge * peak_kw
-    return list(map(Day, map(Reason, reason), cost.tolist(), *margins.tolist()))
+    return list(map(Day, map(Reason, reason), cost.tolist(), *margins.tolist(), energy_kwh))
 
 
 def disagreement(day, verdict):

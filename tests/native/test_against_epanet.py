@@ -16,6 +16,7 @@ from pumpdb.network.bind import bind
 from pumpdb.reasons import Reason
 from pumpdb.scenario.load import make_scenario
 from pumpdb.scenario.model import ModelFile
+from pumpdb.schedule import costs_agree
 from tests.networks import EPANET_FEATURES, NATIVE_FEATURES, generated_problem, random_schedules, some_features
 from tests.searching import counts_of, disagreement, problem_of, run_days
 from tests.shared import NETWORKS, needs_shared
@@ -109,11 +110,14 @@ def varied_schedules(problem, count=200):
 def test_random_days_on_public_models(name):
     problem = shared_problem(name)
     schedules, judge = varied_schedules(problem), Judge(problem)
-    # Few whole days are feasible on some models, so the days that fail must also fail for the same reason.
+    # Few whole days are feasible on some models, so those that fail must do so for the same reason, and use the same
+    # energy until then.
     for schedule, day in zip(schedules, run_days(problem, NativeEngine(problem), schedules), strict=True):
         verdict = judge.verdict(schedule)
         assert disagreement(day, verdict) is None, schedule
         assert day.reason == verdict.reason or verdict.near_limit or day.reason == Reason.PUMP_HEAD, schedule
+        periods = min(len(day.energy_kwh), 24 if verdict.feasible else verdict.period)
+        assert costs_agree(sum(day.energy_kwh[:periods]), sum(verdict.energy_kwh[:periods])), schedule
 
 
 @needs_shared
