@@ -22,8 +22,9 @@ _MOST_CHEAPEST = 100 * CHEAPEST
 _LEAST_DISAGREEMENTS = 3
 _JUNCTIONS_WORTH_THREADS = 200
 _DAYS_WORTH_COMPILING = 2000
+_ROWS_WORTH_COMPILING = 1_000_000
 _days_replayed = 0
-"""By this process. No one profile's replay pays for compiling the judge, but those of a long run do."""
+"""By this process. No one small profile's replay pays for compiling the judge, but those of a long run do."""
 
 
 class Replay(NamedTuple):
@@ -46,7 +47,7 @@ def replay(
     """Judge a random sample, and the cheapest schedules until CHEAPEST of them have stood."""
     global _days_replayed
     _days_replayed += min(sample + CHEAPEST, stored.rows)
-    compiled = True if _days_replayed >= _DAYS_WORTH_COMPILING else None
+    compiled = True if _days_replayed >= _DAYS_WORTH_COMPILING or stored.rows >= _ROWS_WORTH_COMPILING else None
     judges = threading.local()
     verdicts: dict[Pick, Verdict] = {}
 
