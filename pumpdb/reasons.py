@@ -51,6 +51,15 @@ _MEANINGS = {
 }
 
 
+_REMEDIES = {
+    "tank_empty": "higher initial_levels or a lower demand_scale",
+    "tank_full": 'shorter periods, or full_tank = "close" if the tank has an altitude valve',
+    "end_level": 'lower initial_levels, or end_level = "free"',
+    "unbalanced": "`Trials 1000` and `DAMPLIMIT 0.01` in the model's [OPTIONS]",
+}
+"""For the reasons that no single key of a scenario's limits stands for."""
+
+
 def meaning(reason: str) -> str:
     """A reason's lower-case name in an operator's words. One that a later release added keeps its name."""
     known = Reason.__members__.get(reason.upper())
@@ -65,10 +74,12 @@ def death_in_words(stats: Sequence[Mapping[str, int]], start_clock_seconds: int,
     period = next(period for period, counts in enumerate(stats) if not counts.get("ok"))
     clock = "-".join(clock_text(start_clock_seconds + edge * period_seconds) for edge in (period, period + 1))
     earlier = _shares(sum(map(Counter, stats[:period]), Counter()))
+    chief = max(_REMEDIES, key=lambda name: stats[period].get(name, 0))
+    remedy = f"Relax those limits, or try {_REMEDIES[chief]}." if stats[period].get(chief) else "Relax those limits."
     return (
         f"the search died in period {period + 1} of {len(stats)} ({clock}), where the last partial schedules were "
         f"pruned: {_shares(stats[period])}.{f' Pruned in earlier periods: {earlier}.' if earlier else ''} "
-        "Relax those limits, or run `pumpdb explain` on a schedule that you expected to pass."
+        f"{remedy} `pumpdb explain`, on a schedule that you expected to pass, names the tank or junction."
     )
 
 

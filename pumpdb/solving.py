@@ -11,6 +11,7 @@ from pumpdb.batch import options
 from pumpdb.errors import InputError
 from pumpdb.hydraulics.choose import choose_engine
 from pumpdb.hydraulics.epanet.judge import Judge, Verdict
+from pumpdb.network import cautions
 from pumpdb.network.bind import bind
 from pumpdb.network.problem import Problem
 from pumpdb.ranking import Costed, Ranking
@@ -79,9 +80,12 @@ def solve(
         raise InputError(f"--top is {top!r}. Give 1 to {MAX_TOP:,}; for more, build the scenario with within_percent.")
     deadline, threads = options.deadline(time_limit_seconds), options.worker_count(workers)
     scenario = options.as_scenario(scenario)
-    problem = bind(scenario, scenario.profile(profile))
+    chosen = scenario.profile(profile)
+    problem = bind(scenario, chosen)
     name, why = choose_engine(problem, engine)
-    notes = [f"Using EPANET, which is much slower, because {why}."] if name == "epanet" and engine == "auto" else []
+    notes = cautions.on_profile(scenario, chosen)
+    if name == "epanet" and engine == "auto":
+        notes.append(f"Using EPANET, which is much slower, because {why}.")
     search, judge = Search(problem, name), Judge(problem)
 
     def stopping() -> bool:

@@ -14,6 +14,7 @@ from pumpdb.batch.sizing import Sizing, TooBigError, beyond_any_ceiling, size_up
 from pumpdb.errors import PumpdbError
 from pumpdb.hydraulics.choose import choose_engine
 from pumpdb.hydraulics.skeleton_error import measure_error
+from pumpdb.network import cautions
 from pumpdb.network.bind import bind
 from pumpdb.scenario.model import Profile, Scenario
 from pumpdb.search.results import Estimate, Plan, StoppedError
@@ -213,7 +214,7 @@ class Job:
             raise PumpdbError(
                 f'{self._scenario.source}: profile "{self._profile.name}" was not published. {cause} {remedy}'
             )
-        notes = [replay.warning(verification)]
+        notes = [*cautions.on_profile(self._scenario, self._profile), replay.warning(verification)]
         if verification.disagreements and rejected:
             notes.append(f"The {len(rejected):,} replayed schedule(s) that EPANET rejects were left out.")
         skeleton_error = measure_error(self._scenario, self._profile, list(map(replay.counts_of, standing)))

@@ -11,13 +11,13 @@ from pumpdb.batch import options
 from pumpdb.batch.options import Allowance, Place
 from pumpdb.batch.reports import bytes_text, count_text, duration_text
 from pumpdb.errors import InputError
-from pumpdb.scenario.model import Scenario
+from pumpdb.scenario.model import Profile, Scenario
 
 if TYPE_CHECKING:
     from pumpdb.network.problem import Problem
     from pumpdb.search.results import Estimate
 
-_WRITE_SECONDS_A_COLUMN = 1.6e-8
+_WRITE_SECONDS_A_COLUMN = 1.3e-8
 _SUMMARY_BYTES = 8.0
 _BYTES_A_PERIOD = 0.45
 _FIXED_SECONDS = 2.0
@@ -82,20 +82,24 @@ def check(
     chosen = options.chosen_profiles(scenario, profiles)
     for profile in chosen:
         choose_engine(bind(scenario, profile), engine)
-    return [_probe(bind(scenario, profile), engine, root, workers, allowance) for profile in chosen]
+    return [_probe(scenario, profile, engine, root, workers, allowance) for profile in chosen]
 
 
-def _probe(problem: "Problem", engine: str, root: Path, workers: int, allowance: Allowance) -> Sizing:
+def _probe(scenario: Scenario, profile: Profile, engine: str, root: Path, workers: int, allowance: Allowance) -> Sizing:
     from pumpdb.hydraulics.choose import choose_engine
+    from pumpdb.network import cautions
+    from pumpdb.network.bind import bind
     from pumpdb.search.results import StoppedError
     from pumpdb.search.search import Search
 
+    problem = bind(scenario, profile)
     chosen = choose_engine(problem, engine)
     search = Search(problem, engine=chosen[0])
-    sizing, notes = size_up(problem, search.estimate(), chosen, None, root, workers, allowance), []
+    sizing = size_up(problem, search.estimate(), chosen, None, root, workers, allowance)
+    notes = cautions.on_profile(scenario, profile)
     if problem.scenario.within_percent is not None:
         if refusal := beyond_any_ceiling(problem, sizing, allowance):
-            return replace(sizing, refusal=refusal)
+            return replace(sizing, refusal=refusal, notes=tuple(notes))
         try:
             plan = search.plan(workers=workers, should_stop=_after(_CEILING_SECONDS))
             sizing = size_up(problem, search.estimate(plan), chosen, plan.ceiling, root, workers, allowance)

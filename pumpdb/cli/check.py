@@ -35,11 +35,9 @@ def check(
     Example: pumpdb check town.toml --workers 8
     """
     from pumpdb.batch import sizing
-    from pumpdb.network import cautions
 
-    scenario = options.as_scenario(file)
     sizings = sizing.check(
-        scenario,
+        file,
         profiles=profile,
         warehouse=warehouse,
         engine=engine.value,
@@ -53,11 +51,7 @@ def check(
             _describe(one)
     else:
         print_rows(list(map(asdict, sizings)), output)
-    notes = [
-        *cautions.on_model(scenario.network),
-        *cautions.on_demands(scenario, (scenario.profile(one.profile) for one in sizings)),
-        *(text for one in sizings for text in (*one.notes, one.refusal)),
-    ]
+    notes = [text for one in sizings for text in (*one.notes, one.refusal)]
     for text in filter(None, dict.fromkeys(notes)):
         note(f"Note: {text}")
 

@@ -1,6 +1,6 @@
 """Valid input that may not do what its author expects, in words for the user."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from statistics import fmean
 
@@ -13,6 +13,11 @@ from pumpdb.scenario.model import ModelFile, Profile, Scenario
 
 _WORDS_READ = 40
 _USUAL_DEMAND_RATIO = 1.5
+
+
+def on_profile(scenario: Scenario, profile: Profile) -> list[str]:
+    """What whoever searches a profile should be told."""
+    return [*on_model(scenario.network), *_on_demands(scenario, profile)]
 
 
 def on_model(model: ModelFile) -> Iterator[str]:
@@ -77,17 +82,17 @@ def on_tanks(model: ModelFile, *, leaving_pumps: bool) -> Iterator[str]:
         )
 
 
-def on_demands(scenario: Scenario, profiles: Iterable[Profile]) -> Iterator[str]:
+def _on_demands(scenario: Scenario, profile: Profile) -> Iterator[str]:
     """Multipliers of another size than the patterns that they replace, as when those hold flows."""
-    given = {profile.name: fmean(profile.demand) for profile in profiles if profile.demand is not None}
-    own = fmean(own_multipliers(scenario)) if given else 0.0
-    for name, mean in given.items():
-        if own > 0 and not 1 / _USUAL_DEMAND_RATIO <= mean / own <= _USUAL_DEMAND_RATIO:
-            yield (
-                f'{scenario.source}: the demand multipliers of profile "{name}" average {mean:.3g}, and the patterns '
-                f"that they replace {own:.3g}, so it draws {mean / own:.0%} of the model's water. If that is not "
-                "meant, rescale them, or use demand_scale alone."
-            )
+    if profile.demand is None:
+        return
+    mean, own = fmean(profile.demand), fmean(own_multipliers(scenario))
+    if own > 0 and not 1 / _USUAL_DEMAND_RATIO <= mean / own <= _USUAL_DEMAND_RATIO:
+        yield (
+            f'{scenario.source}: the demand multipliers of profile "{profile.name}" average {mean:.3g}, and the '
+            f"patterns that they replace {own:.3g}, so it draws {mean / own:.0%} of the model's water. If that is not "
+            "meant, rescale them, or use demand_scale alone."
+        )
 
 
 def own_multipliers(scenario: Scenario) -> tuple[float, ...]:

@@ -101,6 +101,9 @@ def test_multipliers_unlike_the_patterns_that_they_replace_are_pointed_out():
     said = CliRunner().invoke(app, ["check", str(draft.path)]).stderr
     assert re.findall(r'"(\w+)" average 1, and the patterns that they replace 8.3, so it draws 12%', said) == ["tiny"]
     assert "alike" not in said
+    built = pumpdb.build(draft.path, warehouse=draft.path.parent / "warehouse")
+    assert ["draws 12%" in " ".join(result.warnings) for result in built] == [False, True]
+    assert "draws 12%" in " ".join(pumpdb.solve(draft.path, profile="tiny").notes)
 
 
 @needs_shared

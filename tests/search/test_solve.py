@@ -97,3 +97,10 @@ def test_bad_arguments(flags, words):
     result = run("solve", SCENARIOS / "anytown-1.toml", *flags)
     assert result.exit_code == 2
     assert words in result.stderr
+
+
+def test_a_tank_that_runs_dry_gets_advice_of_its_own():
+    scenario = pumpdb.make_scenario(
+        SCENARIOS / "anytown.inp", horizon={"hours": 4}, limits={"max_pumps": [{"during": "00:00-04:00", "pumps": 0}]}
+    )
+    assert "or try higher initial_levels or a lower demand_scale." in pumpdb.solve(scenario).notes[0]
