@@ -6,7 +6,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-TOPICS = ("builds", "neighbours", "lookups", "dashboard", "optima", "engines", "assembly")
+TOPICS = ("builds", "neighbours", "exactness", "lookups", "dashboard", "optima", "engines", "assembly")
 
 
 def main() -> None:
