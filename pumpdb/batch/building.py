@@ -4,7 +4,7 @@ import errno
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,14 +15,14 @@ from pumpdb.batch.options import Allowance, Place
 from pumpdb.batch.pools import Threads
 from pumpdb.batch.reports import BuildResult, Listener, Progress, Status, stored_result
 from pumpdb.batch.sizing import TooBigError
+from pumpdb.batch.versions import versions_for
 from pumpdb.errors import InputError, PumpdbError
-from pumpdb.hydraulics.engine import ENGINE_VERSION
 from pumpdb.scenario.model import Profile, Scenario
 from pumpdb.store import layout
 from pumpdb.store.files import digest
 from pumpdb.store.forcing import builds_to_replace, finish_forcing
 from pumpdb.store.inputs import fingerprint
-from pumpdb.store.integrity import faults
+from pumpdb.store.integrity import faults, record_faults
 from pumpdb.store.listing import unfinished
 from pumpdb.store.manifest import DamagedError, Manifest
 from pumpdb.store.published import current
@@ -64,8 +64,9 @@ def build(
     files is built again. A profile estimated at over `max_rows` schedules, `max_hours` or the free disk is refused.
     Shards run on `workers` threads (by default, every core), or on the Dask cluster whose `scheduler` address is given.
 
-    The first error is raised, unless `keep_going` makes it a result and goes on to the rest. After
-    `time_limit_seconds`, or once `should_stop` returns true, what is left has the status "stopped".
+    The first error is raised, unless `keep_going` makes it a result and goes on to the rest; a locked warehouse or an
+    unusable cluster is then the last result. After `time_limit_seconds`, or once `should_stop` returns true, what is
+    left has the status "stopped".
     """
     sources = list(scenarios) if isinstance(scenarios, Iterable) and not isinstance(scenarios, str) else [scenarios]
     profiles = options.names_of(profiles)
@@ -77,7 +78,8 @@ def build(
             engine=engine,
             workers=options.worker_count(workers),
             scheduler=scheduler,
-            forcing=_command(sources, profiles) if force else None,
+            force=force,
+            command=_command(sources, profiles),
             deadline=options.deadline(time_limit_seconds),
             allowance=Allowance(max_rows, max_hours),
             keep_going=keep_going,
@@ -99,7 +101,8 @@ class _Run:
     engine: str
     workers: int
     scheduler: str | None
-    forcing: str | None
+    force: bool
+    command: str
     deadline: float
     allowance: Allowance
     keep_going: bool
@@ -111,7 +114,7 @@ class _Run:
         self._seen: dict[str, Scenario] = {}
         self._setting: Setting | None = None
         self._cluster: Cluster | None = None
-        self._ready = self._cut_short = False
+        self._ready = self._cut_short = self._halted = False
         self._to_replace: set[str] = set()
         self._bytes_to_read = _READ_THROUGH_BYTES
         self._next_catalog = 0.0
@@ -121,8 +124,10 @@ class _Run:
             for source in sources:
                 with self._reporting(source.name if isinstance(source, Scenario) else Path(source).stem, None):
                     self._build_scenario(options.as_scenario(source))
-            if self.forcing and self.writer.locked and not self._cut_short:
-                finish_forcing(self.writer.root)
+                if self._halted:
+                    return self._results
+            if self.writer.locked and not self._cut_short:
+                finish_forcing(self.writer.root, self.command)
         finally:
             if self.writer.locked:
                 with self._reporting(layout.CATALOG, None):
@@ -140,7 +145,8 @@ class _Run:
                 "replace. Give each scenario its own name."
             )
         chosen = options.chosen_profiles(scenario, self.profiles)
-        prints = [fingerprint(scenario, profile, ENGINE_VERSION) for profile in chosen]
+        versions = versions_for(scenario)
+        prints = [fingerprint(scenario, profile, versions) for profile in chosen]
         for profile, wanted in zip(chosen, prints, strict=True):
             if not self._same_inputs(self._stored(scenario, profile)[0], wanted):
                 self._validate(scenario, profile)
@@ -149,6 +155,8 @@ class _Run:
         for profile, wanted in zip(chosen, prints, strict=True):
             with self._reporting(scenario.name, profile.name):
                 self._report(self._build_profile(scenario, profile, wanted))
+            if self._halted:
+                return
         if self.writer.locked:
             self._order_profiles(scenario)
             self._mention_strays(scenario)
@@ -156,8 +164,8 @@ class _Run:
     def _lock(self) -> None:
         if not self.writer.locked:
             self.writer.lock()
-            if self.forcing:
-                self._to_replace = builds_to_replace(self.writer.root, self.forcing)
+            if self.force:
+                self._to_replace = builds_to_replace(self.writer.root, self.command)
 
     def _validate(self, scenario: Scenario, profile: Profile) -> None:
         from pumpdb.hydraulics.choose import choose_engine
@@ -167,11 +175,8 @@ class _Run:
             choose_engine(bind(scenario, profile), self.engine)
 
     def _stored(self, scenario: Scenario, profile: Profile) -> tuple[Manifest | None, DamagedError | None]:
-        folder = layout.profile_folder(self.writer.root, scenario.name, profile.name)
-        for orphan in layout.orphaned_folders(folder):
-            return None, DamagedError(orphan / layout.MANIFEST, "is missing")
         try:
-            return current(folder), None
+            return current(layout.profile_folder(self.writer.root, scenario.name, profile.name)), None
         except DamagedError as error:
             return None, error
 
@@ -194,6 +199,8 @@ class _Run:
             return BuildResult(scenario=scenario.name, profile=profile.name, status="stopped", message=message)
         if damage:
             self._say(scenario.name, profile.name, f"{damage.path} {damage.fault}: building the profile again")
+        elif manifest and manifest.fingerprint != wanted:
+            self._say(scenario.name, profile.name, f"the inputs or the solver have changed since {manifest.built_at}")
         setting = self._prepared()
         from pumpdb.batch.job import Job
 
@@ -206,13 +213,25 @@ class _Run:
     def _first_fault(self, manifest: Manifest) -> DamagedError | None:
         thorough = manifest.bytes <= self._bytes_to_read
         self._bytes_to_read -= manifest.bytes * thorough
-        return next(faults(manifest, (*manifest.inputs, *manifest.parts), thorough=thorough), None)
+        found = list(faults(manifest, (*manifest.inputs, *manifest.parts), thorough=thorough))
+        if not found:
+            return None
+        # The repair may take several nights, and queries must refuse these files meanwhile.
+        with suppress(OSError):
+            record_faults(manifest, found)
+        return found[0]
 
     def _drop_abandoned(self, manifest: Manifest) -> None:
-        """An unfinished build of inputs that have since been changed back will never be wanted."""
-        for draft in unfinished(manifest.folder.parent):
-            if draft.fingerprint != manifest.fingerprint:
-                retire(draft.folder)
+        """Beside a sound build of today's inputs, the only unfinished one worth keeping is by the other engine."""
+        home = manifest.folder.parent
+        kept = [
+            draft.folder
+            for draft in unfinished(home)
+            if draft.fingerprint == manifest.fingerprint and draft.engine != manifest.engine
+        ]
+        for folder in layout.unfinished_folders(home):
+            if folder not in kept:
+                retire(folder)
 
     def _out_of_time(self) -> bool:
         return time.monotonic() > self.deadline
@@ -220,7 +239,11 @@ class _Run:
     def _prepared(self) -> "Setting":
         if self._setting is None:
             if self.scheduler is not None and self._cluster is None:
-                self._cluster = Cluster(self.scheduler)
+                try:
+                    self._cluster = Cluster(self.scheduler)
+                except InputError:
+                    self._halted = True
+                    raise
                 self.stack.callback(self._cluster.close)
                 if not self._cluster.has_workers:
                     self._say(self.scheduler, None, "waiting for workers")
@@ -278,7 +301,7 @@ class _Run:
 
     @contextmanager
     def _reporting(self, scenario: str, profile: str | None) -> Iterator[None]:
-        """Turn an error into a result, unless it would only be repeated for everything that follows."""
+        """Turn an error into a result, and halt the run if it would only be repeated for everything that follows."""
         try:
             try:
                 yield
@@ -286,8 +309,9 @@ class _Run:
                 self._cut_short = True
                 raise PumpdbError(self._disk_trouble(error)) from error
         except Exception as error:
-            if not self.keep_going or isinstance(error, BusyError | ClusterError):
+            if not self.keep_going:
                 raise
+            self._halted |= isinstance(error, BusyError | ClusterError)
             status: Status = "refused" if isinstance(error, TooBigError) else "failed"
             if status == "failed" and isinstance(error, InputError):
                 status = "invalid"

@@ -3,21 +3,23 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pumpdb import __version__
 from pumpdb.batch.pools import Submit, run_shard
+from pumpdb.batch.versions import solver_versions
 from pumpdb.errors import InputError, PumpdbError
 from pumpdb.store.files import aside
 from pumpdb.store.inputs import read_inputs
 
 if TYPE_CHECKING:
     from pumpdb.network.problem import Problem
+    from pumpdb.search.results import Shard
     from pumpdb.search.search import Search
     from pumpdb.store.draft import Draft, Finished
 
@@ -103,7 +105,7 @@ class Cluster:
         if faults:
             raise ClusterError(
                 f"The cluster cannot build into {root.absolute()}: {'; '.join(faults[:5])}. Every worker needs the "
-                "same release of pumpdb, and the warehouse on a shared folder at that same path."
+                "same releases of pumpdb and EPANET, and the warehouse on a shared folder at that same path."
             )
 
     @contextmanager
@@ -111,9 +113,14 @@ class Cluster:
         from distributed import KilledWorker
 
         executor = self._client.get_executor(pure=False)
+
+        def submit(token: Path, shard: "Shard") -> "Future[Finished]":
+            with self._explained():
+                return executor.submit(_run_on_worker, str(token), _release(), shard.index)
+
         try:
             with _token(draft.folder) as token:
-                yield lambda shard: executor.submit(_run_on_worker, str(token), _release(), shard.index)
+                yield partial(submit, token)
         except KilledWorker as error:
             raise PumpdbError(
                 f"Several Dask workers in turn died on one shard, the last being {error.last_worker.address}. "
@@ -127,9 +134,10 @@ class Cluster:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        """A client whose scheduler has gone raises errors of many kinds, by how far its own closing has got."""
         try:
             yield
-        except (OSError, RuntimeError, CancelledError) as error:
+        except Exception as error:
             raise self._lost(error) from error
 
     def _lost(self, error: BaseException) -> ClusterError:
@@ -151,9 +159,7 @@ def _token(folder: Path) -> Iterator[Path]:
 
 
 def _release() -> str:
-    from pumpdb.hydraulics.engine import ENGINE_VERSION
-
-    return f"{__version__} (engine {ENGINE_VERSION})"
+    return f"{__version__} ({solver_versions()})"
 
 
 def _fault_text(fault: Any) -> str:

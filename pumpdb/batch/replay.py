@@ -86,6 +86,7 @@ def replay(
         max_cost_difference=round(max((abs(verdicts[pick].cost - pick.cost) for pick in standing), default=0.0), 6),
         differences=tuple(differences.values()),
         cheapest_stood=stood > 0 or len(cheapest) == stored.rows,
+        in_both=len({*cheapest} & {*sampled}),
     )
     return Replay(verification, [pick for pick, found in differences.items() if found.rejected], standing)
 

@@ -142,6 +142,8 @@ def size_up(
 ) -> Sizing:
     """Add the writing and the disk to the search's own estimate, and hold it against the limits."""
     from pumpdb.store.columns import Columns
+    from pumpdb.store.layout import profile_folder
+    from pumpdb.store.listing import unfinished_bytes
     from pumpdb.store.writer import nearest_existing
 
     columns = Columns(len(problem.stations), problem.scenario.horizon.periods)
@@ -155,6 +157,7 @@ def size_up(
     ]
     disk = [_FIXED_BYTES + count * row_bytes for count in rows]
     free = shutil.disk_usage(nearest_existing(root)).free
+    free += unfinished_bytes(profile_folder(root, problem.scenario.name, problem.profile.name))
     excesses = []
     if rows[0] > allowance.rows:
         excesses.append(f"about {count_text(rows[0])} schedules, over the limit of {allowance.rows:,.0f} (--max-rows)")
@@ -164,7 +167,10 @@ def size_up(
             "(--max-hours)"
         )
     if disk[0] > free:
-        excesses.append(f"about {bytes_text(disk[0])} of disk, where {root} has {bytes_text(free)} free")
+        excesses.append(
+            f"about {bytes_text(disk[0])} of disk, where {root} has {bytes_text(free)} free "
+            "(free more, as with `pumpdb remove`)"
+        )
     return Sizing(
         scenario=problem.scenario.name,
         profile=problem.profile.name,

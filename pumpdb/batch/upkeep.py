@@ -7,12 +7,12 @@ from typing import Literal
 
 from pumpdb.batch.options import Place, names_of, warehouse_root
 from pumpdb.errors import PumpdbError
-from pumpdb.store import layout
+from pumpdb.store import layout, roll
 from pumpdb.store.integrity import faults
 from pumpdb.store.listing import unfinished
 from pumpdb.store.manifest import DamagedError, Manifest
 from pumpdb.store.outcome import why_empty
-from pumpdb.store.published import lost_manifests, manifests, not_stored
+from pumpdb.store.published import manifests, names_in, not_stored
 from pumpdb.store.readers import reading
 
 
@@ -55,11 +55,9 @@ def list_builds(*, warehouse: Place | None = None) -> list[Listed]:
     damaged: list[DamagedError] = []
     with reading(root):
         rows = list(map(_listed, manifests(root, damaged=damaged)))
-        for error in (*damaged, *lost_manifests(root)):
-            profile = error.path.parents[1]
-            rows.append(
-                Listed(scenario=profile.parent.name, profile=profile.name, status="damaged", message=str(error))
-            )
+        for error in damaged:
+            scenario, profile = names_in(error)
+            rows.append(Listed(scenario=scenario, profile=profile, status="damaged", message=str(error)))
         rows += [
             Listed(
                 scenario=draft.scenario,
@@ -68,7 +66,8 @@ def list_builds(*, warehouse: Place | None = None) -> list[Listed]:
                 engine=draft.engine,
                 fingerprint=draft.fingerprint,
                 message=f'Profile "{draft.profile}" of "{draft.scenario}" has a build, begun {draft.started_at}, with '
-                f"{draft.shards_done:,} of {draft.shards:,} shards done. If it has stopped, `pumpdb build` resumes it.",
+                f"{draft.shards_done:,} of {draft.shards:,} shards done. If it has stopped, the same `pumpdb build` "
+                "command resumes it.",
             )
             for folder in layout.every_profile_folder(root)
             for draft in unfinished(folder)
@@ -110,7 +109,10 @@ def _listed(manifest: Manifest) -> Listed:
 
 
 def remove(scenario: str, *, profiles: str | Iterable[str] | None = None, warehouse: Place | None = None) -> Removal:
-    """Delete a scenario, or some of its profiles, with any unfinished builds. Running queries are left to finish."""
+    """Delete a scenario, or some of its profiles, with any unfinished builds. Running queries are left to finish.
+
+    Only `profiles=None` means all of them: an empty list removes nothing.
+    """
     from pumpdb.store.sweep import retire, sweep
     from pumpdb.store.writer import Writer
 
@@ -118,8 +120,12 @@ def remove(scenario: str, *, profiles: str | Iterable[str] | None = None, wareho
     with Writer(root, "remove") as writer:
         if writer.exists:
             writer.lock()
-        names: list[str | None] = [*names_of(profiles)] or [None]
+        names: list[str | None] = [None] if profiles is None else [*names_of(profiles)]
         folders = [folder for name in names for folder in _folders(root, scenario, name)]
+        if not folders:
+            return Removal(profiles=0, waiting=0)
+        for folder in folders:
+            roll.strike_off(folder)
         # Oldest first, so that an interruption cannot bring a replaced build back.
         builds = [build for folder in folders for build in layout.build_folders(folder)]
         for build in builds:
@@ -137,13 +143,14 @@ def remove(scenario: str, *, profiles: str | Iterable[str] | None = None, wareho
 
 
 def _folders(root: Path, scenario: str, profile: str | None) -> list[Path]:
-    """A damaged manifest leaves a profile known only by its folders' names, so those will do as names too."""
+    """Damage may leave a profile known only by its folders' names, so those will do as names too."""
     folders = [
         folder
-        for folder in layout.every_profile_folder(root)
-        if folder.parent.name in (layout.folder_name(scenario), scenario)
-        and (profile is None or folder.name in (layout.folder_name(profile), profile))
-        and not all((build / layout.REMOVED).exists() for build in layout.build_folders(folder))
+        for home in roll.scenario_folders(root)
+        if home.name in (layout.folder_name(scenario), scenario)
+        for folder in roll.profile_folders(home)
+        if (profile is None or folder.name in (layout.folder_name(profile), profile))
+        and (roll.has(folder) or not all((build / layout.REMOVED).exists() for build in layout.build_folders(folder)))
     ]
     if not folders:
         raise not_stored(root, scenario, profile)

@@ -13,7 +13,7 @@ from pumpdb.store import layout
 from pumpdb.store.catalog import catalog_is_current, refresh_catalog
 from pumpdb.store.integrity import faults, record_faults
 from pumpdb.store.manifest import DamagedError, Difference, Manifest, Part, StoredFile, Verification
-from pumpdb.store.published import find_manifest, lost_manifests, manifests, not_stored, stored_scenario
+from pumpdb.store.published import find_manifest, manifests, names_in, not_stored, stored_scenario
 from pumpdb.store.readers import reading
 
 
@@ -70,14 +70,11 @@ def verify(
                     damaged.append(error)
         else:
             chosen = manifests(root, scenario, damaged)
-            damaged += lost_manifests(root, scenario)
         if not chosen and not damaged:
             raise not_stored(root, scenario or "", None)
         results = [
-            Verified(
-                scenario=error.path.parents[2].name, profile=error.path.parents[1].name, ok=False, faults=(str(error),)
-            )
-            for error in damaged
+            Verified(scenario=owner, profile=name, ok=False, faults=(str(error),))
+            for error, (owner, name) in zip(damaged, map(names_in, damaged), strict=True)
         ]
         for manifest in chosen:
             note(f"{manifest.scenario}/{manifest.profile}: checking {manifest.rows:,} schedules")
@@ -87,10 +84,7 @@ def verify(
 
 
 def _verify(manifest: Manifest, sample: int, seed: int, workers: int) -> Verified:
-    from pumpdb.batch import replay
-    from pumpdb.network.bind import bind
     from pumpdb.store.parts import count_rows
-    from pumpdb.store.picks import Stored
 
     def inspect(file: StoredFile) -> DamagedError | None:
         fault = next(faults(manifest, [file], thorough=True), None)
@@ -105,18 +99,9 @@ def _verify(manifest: Manifest, sample: int, seed: int, workers: int) -> Verifie
         record_faults(manifest, damage)
     found, verification, warning = list(map(str, damage)), Verification(), None
     if not damage and manifest.parts:
-        inputs = stored_scenario(manifest)
-        stored = Stored(manifest.folder, manifest.columns, manifest.scales, manifest.parts)
-        verification, rejected, standing = replay.replay(
-            bind(inputs, inputs.profiles[0]), stored, sample=sample, seed=seed, workers=workers
-        )
-        cause = replay.distrust(verification)
-        if rejected and (not standing or rejected[0] < standing[0]):
-            cause = cause or f"EPANET rejects the cheapest schedule, {rejected[0].schedule}."
+        verification, cause, warning = _replay(manifest, sample, seed, workers)
         if cause:
             found.append(f'Profile "{manifest.profile}" of "{manifest.scenario}": {cause} Build it again with --force.')
-        else:
-            warning = replay.warning(verification)
     return Verified(
         scenario=manifest.scenario,
         profile=manifest.profile,
@@ -130,6 +115,26 @@ def _verify(manifest: Manifest, sample: int, seed: int, workers: int) -> Verifie
         warnings=(warning,) if warning else (),
         differences=verification.differences,
     )
+
+
+def _replay(manifest: Manifest, sample: int, seed: int, workers: int) -> tuple[Verification, str | None, str | None]:
+    """What EPANET found, then why the build cannot be relied on, or else any warning."""
+    from pumpdb.batch import replay
+    from pumpdb.network.bind import bind
+    from pumpdb.store.picks import Stored
+
+    inputs = stored_scenario(manifest)
+    try:
+        problem = bind(inputs, inputs.profiles[0])
+    except InputError as error:
+        # Another release, or another EPANET, may refuse what was built. The other profiles are still to be checked.
+        return Verification(), f"Its inputs can no longer be run. {error}", None
+    stored = Stored(manifest.folder, manifest.columns, manifest.scales, manifest.parts)
+    verification, rejected, standing = replay.replay(problem, stored, sample=sample, seed=seed, workers=workers)
+    cause = replay.distrust(verification)
+    if rejected and (not standing or rejected[0] < standing[0]):
+        cause = cause or f"EPANET rejects the cheapest schedule, {rejected[0].schedule}."
+    return verification, cause, None if cause else replay.warning(verification)
 
 
 def _mend_catalog(root: Path, note: Callable[[str], None]) -> None:

@@ -5,7 +5,7 @@ import signal
 import threading
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
@@ -95,7 +95,10 @@ def build(
     elif len(results) > 1 or any(result.rows is not None for result in results):
         print_summary(rows, ["scenario", "profile", "status", "rows", "best_cost", "ceiling", "engine", "seconds"])
     if len(results) > 1:
-        note(", ".join(f"{count} {status}" for status, count in Counter(one.status for one in results).items()) + ".")
+        counts = Counter(one.status for one in results)
+        # Like the rest of the log, this must not turn a good night into a failure.
+        with suppress(OSError):
+            note(", ".join(f"{count} {status}" for status, count in counts.items()) + ".")
     status = reports.exit_status(results)
     raise typer.Exit(128 + caught[0] if caught and status == reports.STOPPED_STATUS else status)
 

@@ -97,7 +97,7 @@ def remove(
     """
     from pumpdb.batch import upkeep
 
-    removal = upkeep.remove(name, profiles=profile, warehouse=warehouse)
+    removal = upkeep.remove(name, profiles=profile or None, warehouse=warehouse)
     if output is Format.TABLE:
         say(f'Removed {removal.profiles} profile(s) of "{name}".')
     else:

@@ -17,7 +17,7 @@ from pumpdb.errors import InputError, PumpdbError
 from pumpdb.store import layout
 from pumpdb.store.files import aside, digest, put_in_place, read_json, sha256_of, write_json
 from pumpdb.store.manifest import DamagedError, Manifest
-from pumpdb.store.published import lost_manifests, manifests
+from pumpdb.store.published import losses, manifests
 
 if sys.platform != "win32":
     import fcntl
@@ -43,9 +43,9 @@ def ensure_catalog(root: Path) -> Path:
     """For readers: the catalog, rebuilt first if it is lost or behind the manifests and that is possible."""
     layout.check_format(root)
     path = root / layout.CATALOG
-    if not (root / layout.DATA).is_dir() and not (root / layout.MARKER).exists():
+    if not layout.is_warehouse(root):
         raise InputError(f"There is no warehouse at {root}. Make one with `pumpdb build FILE`, or try `pumpdb demo`.")
-    for error in lost_manifests(root):
+    for error in losses(root):
         raise error
     if not catalog_is_current(root):
         try:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pumpdb import __version__
 from pumpdb.scenario.model import Profile, Scenario
 from pumpdb.search.results import Found, Plan, Shard, Tally
 from pumpdb.store import layout
@@ -18,7 +19,7 @@ from pumpdb.store.integrity import matches
 from pumpdb.store.manifest import Day, Part, StoredFile
 from pumpdb.store.parts import BandWriter
 from pumpdb.store.rows import pack
-from pumpdb.store.sweep import retire
+from pumpdb.store.sweep import retire, sweep
 
 Sink = Callable[[Found], None]
 
@@ -51,6 +52,7 @@ class Draft:
     edges: tuple[int, ...]
     inputs: tuple[StoredFile, ...]
     started_at: str
+    pumpdb_version: str
 
     @property
     def columns(self) -> Columns:
@@ -113,8 +115,11 @@ def begin_draft(
 ) -> Draft:
     """Start a profile's next build, giving up any that is unfinished. The caller holds the writer's lock."""
     home = layout.profile_folder(root, scenario.name, profile.name)
-    for unfinished in layout.unfinished_folders(home):
-        retire(unfinished)
+    if given_up := layout.unfinished_folders(home):
+        for unfinished in given_up:
+            retire(unfinished)
+        # They may be what filled the disk.
+        sweep(root)
     folder = layout.next_build_folder(home)
     folder.mkdir(parents=True)
     for parent in folder.parents[:4]:
@@ -131,6 +136,7 @@ def begin_draft(
         edges=edges,
         inputs=write_inputs(folder, scenario, profile),
         started_at=now_text(),
+        pumpdb_version=__version__,
     )
     # A plan holds up to a million numbers, which `asdict` and indenting would each take a second over.
     record = vars(draft) | {
@@ -143,9 +149,12 @@ def begin_draft(
 
 
 def load_draft(folder: Path) -> Draft | None:
-    """The draft in a folder, or None if its plan or its inputs are absent or damaged."""
+    """The draft in a folder, or None if its plan or its inputs are absent or damaged.
+
+    Another release may number the tree otherwise, so its shards would not fit with ours: its drafts are None too.
+    """
     record = read_sealed(folder / layout.PLAN)
-    if record is None:
+    if record is None or record.get("pumpdb_version") != __version__:
         return None
     try:
         plan = record["plan"]
@@ -158,7 +167,6 @@ def load_draft(folder: Path) -> Draft | None:
         }
         draft = Draft(folder, **record)
     except (KeyError, TypeError):
-        # Another release began it. Only published builds are kept for ever.
         return None
     return draft if all(matches(folder, file) for file in draft.inputs) else None
 

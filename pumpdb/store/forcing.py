@@ -18,5 +18,8 @@ def builds_to_replace(root: Path, command: str) -> set[str]:
     return set(record["builds"])
 
 
-def finish_forcing(root: Path) -> None:
-    (root / layout.FORCED).unlink(missing_ok=True)
+def finish_forcing(root: Path, command: str) -> None:
+    """The command has run to its end, forced or not, so the next `--force` starts afresh."""
+    record = read_json(root / layout.FORCED)
+    if not isinstance(record, dict) or record.get("command") == command:
+        (root / layout.FORCED).unlink(missing_ok=True)

@@ -14,12 +14,14 @@ from pumpdb.store.manifest import StoredFile
 _LABELS = ("name", "source", "network")
 
 
-def fingerprint(scenario: Scenario, profile: Profile, engine_version: int) -> str:
-    """A hash of all that can change a profile's result. Paths, file times, comments in the scenario file and the
-    other profiles cannot."""
+def fingerprint(scenario: Scenario, profile: Profile, versions: object) -> str:
+    """A hash of all that can change a profile's result, with the `versions` of the code that computes it.
+
+    Paths, file times, comments in the scenario file and the other profiles cannot.
+    """
     record = to_record(replace(scenario, profiles=(profile,)))
     content = {key: value for key, value in record.items() if key not in _LABELS}
-    return digest([layout.FORMAT, engine_version, _text_sha256(scenario.network.text), content])
+    return digest([layout.FORMAT, versions, _text_sha256(scenario.network.text), content])
 
 
 @lru_cache(maxsize=1)

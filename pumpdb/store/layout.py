@@ -23,6 +23,9 @@ READERS_LOCK = "readers.lock"
 FORCED = "forced.json"
 DATA = "data"
 
+# In `data`, beside the scenarios' folders.
+ROLL = "published"
+
 # In a scenario's folder.
 PROFILE_ORDER = "profiles.json"
 
@@ -53,12 +56,17 @@ def profile_folder(root: Path, scenario: str, profile: str) -> Path:
     return scenario_folder(root, scenario) / folder_name(profile)
 
 
+def is_named(folder: Path) -> bool:
+    """Whether `folder_name` could have named it."""
+    return bool(_NAMED_FOLDER.fullmatch(folder.name))
+
+
 def scenario_folders(root: Path) -> list[Path]:
-    return [folder for folder in subfolders(root / DATA) if _NAMED_FOLDER.fullmatch(folder.name)]
+    return list(filter(is_named, subfolders(root / DATA)))
 
 
 def profile_folders(scenario: Path) -> list[Path]:
-    return [folder for folder in subfolders(scenario) if _NAMED_FOLDER.fullmatch(folder.name)]
+    return list(filter(is_named, subfolders(scenario)))
 
 
 def every_profile_folder(root: Path) -> list[Path]:
@@ -82,13 +90,21 @@ def unfinished_folders(profile: Path) -> list[Path]:
 
 def orphaned_folders(profile: Path) -> list[Path]:
     """Builds that were published, and have lost their manifest to something other than pumpdb."""
-    # In the order in which a build passes through them, so that one on the move is never taken for lost.
+    # The marks are in the order in which a build passes through them, and parts come after the first and go before
+    # the last. So one that is begun, published or deleted as we look is never taken for lost.
     marks = (PLAN, MANIFEST, REMOVED)
     return [
         build
         for build in _since_current(profile)
-        if not any((build / mark).exists() for mark in marks) and any(build.glob("*.parquet"))
+        if _has_parts(build) and not any((build / mark).exists() for mark in marks) and _has_parts(build)
     ]
+
+
+def _has_parts(build: Path) -> bool:
+    try:
+        return any(path.suffix == ".parquet" for path in build.iterdir())
+    except FileNotFoundError:
+        return False
 
 
 def _since_current(profile: Path) -> list[Path]:
@@ -116,6 +132,13 @@ def next_build_folder(profile: Path) -> Path:
 
 def _number(build: Path) -> int:
     return int(build.name.partition("-")[0])
+
+
+def is_warehouse(root: Path) -> bool:
+    """Whether pumpdb has written here. Any one sign will do, as a restore or a crash may have left out the others."""
+    marker = read_json(root / MARKER)
+    marked = isinstance(marker, dict) and "format" in marker
+    return marked or (root / READERS_LOCK).exists() or bool(scenario_folders(root))
 
 
 def check_format(root: Path) -> None:

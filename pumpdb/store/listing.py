@@ -1,5 +1,6 @@
 """Unfinished builds, as far as they can be told without loading their plans' arrays."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,9 +22,20 @@ class Unfinished(NamedTuple):
 def unfinished(profile_folder: Path) -> list[Unfinished]:
     found = []
     for folder in layout.unfinished_folders(profile_folder):
-        if record := read_sealed(folder / layout.PLAN):
+        record = read_sealed(folder / layout.PLAN) or {}
+        # A plan may be damaged, or of another release.
+        with suppress(KeyError, TypeError):
             shards = record["plan"]["shards"]
             done = sum((folder / layout.shard_record(shard["index"])).exists() for shard in shards)
             labels = (record[key] for key in ("scenario", "profile", "fingerprint", "engine", "started_at"))
             found.append(Unfinished._make([folder, *labels, len(shards), done]))
     return found
+
+
+def unfinished_bytes(profile_folder: Path) -> int:
+    """The disk that beginning the profile's next build gives back."""
+    total = 0
+    for folder in layout.unfinished_folders(profile_folder):
+        with suppress(OSError):
+            total += sum(path.stat().st_size for path in folder.iterdir())
+    return total

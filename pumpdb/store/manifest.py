@@ -90,6 +90,7 @@ class Verification:
     """What replaying the cheapest schedules and a random sample in EPANET showed.
 
     `sample_disagreements` counts the real ones in the random sample alone, which is what a rate can be read from.
+    `in_both` counts the schedules that are among the cheapest and in the sample too.
     """
 
     cheapest: int = 0
@@ -98,10 +99,11 @@ class Verification:
     max_cost_difference: float = 0.0
     differences: tuple[Difference, ...] = ()
     cheapest_stood: bool = True
+    in_both: int = 0
 
     @property
     def replayed(self) -> int:
-        return self.cheapest + self.sampled
+        return self.cheapest + self.sampled - self.in_both
 
     @property
     def disagreements(self) -> int:
@@ -175,6 +177,7 @@ class Manifest:
     notes: tuple[str, ...] = ()
     dead_end: tuple[Mapping[str, int], ...] = ()
     skeleton_error: Mapping[str, Any] | None = None
+    epanet_version: str | None = None
     folder: Path = field(default=Path(), compare=False)
 
     @property

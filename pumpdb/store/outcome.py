@@ -7,6 +7,11 @@ from pumpdb.store.manifest import Manifest
 def why_empty(manifest: Manifest) -> str:
     """Why a build has no rows."""
     opening = f'Profile "{manifest.profile}" of "{manifest.scenario}" has no feasible schedule'
+    if manifest.ceiling is not None:
+        return (
+            f"{opening} up to its cost ceiling of {manifest.ceiling:.2f}: EPANET rejected those that the search found. "
+            "Dearer ones may be feasible: raise [store] within_percent."
+        )
     for stats in (manifest.dead_end, manifest.search_stats):
         if not all(counts["ok"] for counts in stats):
             return f"{opening}: {death_in_words(stats, manifest.day.start_clock_seconds, manifest.day.period_seconds)}"

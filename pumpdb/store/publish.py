@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pumpdb import __version__
+from pumpdb.network import toolkit
 from pumpdb.reasons import Reason
 from pumpdb.search.results import Tally
 from pumpdb.store.draft import Draft
@@ -43,6 +44,7 @@ def publish(
         engine=draft.engine,
         engine_reason=engine_reason,
         pumpdb_version=__version__,
+        epanet_version=toolkit.version(),
         started_at=draft.started_at,
         built_at=now_text(),
         seconds=round(seconds, 3),

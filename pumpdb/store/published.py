@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pumpdb.errors import InputError, did_you_mean
 from pumpdb.scenario.model import Scenario
-from pumpdb.store import layout
+from pumpdb.store import layout, roll
 from pumpdb.store.files import read_json
 from pumpdb.store.inputs import read_inputs
 from pumpdb.store.integrity import require_intact
@@ -13,7 +13,9 @@ from pumpdb.store.manifest import DamagedError, Manifest, load_manifest
 
 
 def current(profile_folder: Path) -> Manifest | None:
-    """The newest build that has a manifest, if any has."""
+    """The newest build that has a manifest, if any has. A lost one is an error: no other answers in its place."""
+    if error := _loss(profile_folder):
+        raise error
     while True:
         builds = layout.build_folders(profile_folder)
         for build in reversed(builds):
@@ -33,9 +35,6 @@ def find_manifest(root: Path, scenario: str, profile: str | None = None) -> Mani
     else:
         found = current(layout.profile_folder(root, scenario, profile))
     if found is None:
-        for error in lost_manifests(root, scenario):
-            if profile is None or error.path.parents[1].name == layout.folder_name(profile):
-                raise error
         raise not_stored(root, scenario, profile)
     return found
 
@@ -43,11 +42,11 @@ def find_manifest(root: Path, scenario: str, profile: str | None = None) -> Mani
 def manifests(root: Path, scenario: str | None = None, damaged: list[DamagedError] | None = None) -> list[Manifest]:
     """The builds of one scenario or of all, by scenario name and then in the order of the scenario's profiles.
 
-    A manifest that cannot be read is an error, unless there is a list to put it in.
+    A manifest that is lost or cannot be read is an error, unless there is a list to put it in.
     """
     layout.check_format(root)
     found = []
-    for folder in layout.scenario_folders(root) if scenario is None else [layout.scenario_folder(root, scenario)]:
+    for folder in roll.scenario_folders(root) if scenario is None else [layout.scenario_folder(root, scenario)]:
         for profile in _ordered(folder):
             try:
                 found.append(current(profile))
@@ -58,15 +57,25 @@ def manifests(root: Path, scenario: str | None = None, damaged: list[DamagedErro
     return sorted(filter(None, found), key=lambda manifest: manifest.scenario)
 
 
-def lost_manifests(root: Path, scenario: str | None = None) -> list[DamagedError]:
-    """The builds whose parts are there, but whose manifests something has deleted."""
-    scenarios = layout.scenario_folders(root) if scenario is None else [layout.scenario_folder(root, scenario)]
-    return [
-        DamagedError(build / layout.MANIFEST, "is missing")
-        for folder in scenarios
-        for profile in layout.profile_folders(folder)
-        for build in layout.orphaned_folders(profile)
-    ]
+def losses(root: Path) -> list[DamagedError]:
+    """The builds whose manifests, or whole folders, something other than pumpdb has deleted. It reads no manifest."""
+    profiles = (profile for scenario in roll.scenario_folders(root) for profile in roll.profile_folders(scenario))
+    return list(filter(None, map(_loss, profiles)))
+
+
+def _loss(profile: Path) -> DamagedError | None:
+    for build in layout.orphaned_folders(profile):
+        return DamagedError(build / layout.MANIFEST, "is missing")
+    # The roll is read on both sides, so that neither a first build nor a `remove` under way is taken for a loss.
+    if roll.has(profile) and not layout.current_folder(profile) and roll.has(profile):
+        lost = 'has lost the build of scenario "{}", profile "{}"'.format(*roll.names(profile))
+        return DamagedError(profile, f"{lost} (`pumpdb remove` forgets it)")
+    return None
+
+
+def names_in(error: DamagedError) -> tuple[str, str]:
+    """The scenario and profile for which `current` raised this."""
+    return roll.names(error.path.parents[1] if error.path.name == layout.MANIFEST else error.path)
 
 
 def _ordered(scenario_folder: Path) -> Iterator[Path]:
@@ -77,7 +86,7 @@ def _ordered(scenario_folder: Path) -> Iterator[Path]:
         if folder not in seen:
             seen.add(folder)
             yield folder
-    yield from (folder for folder in layout.profile_folders(scenario_folder) if folder not in seen)
+    yield from (folder for folder in roll.profile_folders(scenario_folder) if folder not in seen)
 
 
 def not_stored(root: Path, scenario: str, profile: str | None) -> InputError:
@@ -90,14 +99,15 @@ def not_stored(root: Path, scenario: str, profile: str | None) -> InputError:
             f"The build of {what} in {root} is not finished. Wait for it, or if it has stopped, run `pumpdb build` "
             "again to resume it."
         )
-    stored = manifests(root, damaged=[])
-    profiles = [manifest.profile for manifest in stored if manifest.scenario == scenario]
+    damaged: list[DamagedError] = []
+    stored = [(one.scenario, one.profile) for one in manifests(root, damaged=damaged)] + list(map(names_in, damaged))
+    profiles = [name for owner, name in stored if owner == scenario]
     if profiles and profile is not None:
         return InputError(f'Scenario "{scenario}" in {root} has no profile "{profile}".{_choices(profile, profiles)}')
     if not stored:
         remedy = ". Fill it" if root.is_dir() else ": there is no such folder. Check --warehouse, or fill it"
         return InputError(f"The warehouse {root} is empty{remedy} with `pumpdb build FILE`, or try `pumpdb demo`.")
-    names = sorted({manifest.scenario for manifest in stored})
+    names = sorted({owner for owner, _ in stored})
     return InputError(f'The warehouse {root} has no scenario "{scenario}".{_choices(scenario, names)}')
 
 

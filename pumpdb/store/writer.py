@@ -10,12 +10,21 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from pumpdb.errors import InputError, PumpdbError
-from pumpdb.store import layout
+from pumpdb.store import layout, roll
 from pumpdb.store.catalog import refresh_catalog
 from pumpdb.store.files import WINDOWS, now_text, read_json, write_json
 from pumpdb.store.manifest import DamagedError
-from pumpdb.store.published import lost_manifests
+from pumpdb.store.published import losses
 from pumpdb.store.sweep import sweep
+
+_OVERWRITTEN = (
+    layout.MARKER,
+    layout.CATALOG,
+    layout.CATALOG_RECORD,
+    layout.OLD_CATALOGS,
+    layout.WRITER_RECORD,
+    layout.FORCED,
+)
 
 
 class BusyError(PumpdbError):
@@ -35,7 +44,7 @@ class Writer:
 
     @property
     def exists(self) -> bool:
-        return (self.root / layout.MARKER).exists() or bool(layout.scenario_folders(self.root))
+        return layout.is_warehouse(self.root)
 
     @property
     def locked(self) -> bool:
@@ -53,14 +62,15 @@ class Writer:
         except Timeout:
             raise BusyError(self._busy_message()) from None
         self._lock = lock
+        layout.check_format(self.root)
+        if not (self.root / layout.READERS_LOCK).exists():
+            (self.root / layout.READERS_LOCK).touch()
         # `remove` must work on a full disk.
         with suppress(OSError):
             holder = {"pid": os.getpid(), "host": socket.gethostname(), "user": _user(), "work": self._work}
             write_json(self.root / layout.WRITER_RECORD, holder | {"since": now_text()})
-        layout.check_format(self.root)
-        if not (self.root / layout.READERS_LOCK).exists():
-            (self.root / layout.READERS_LOCK).touch()
-        if read_json(self.root / layout.MARKER) != {"format": layout.FORMAT}:
+        marker = read_json(self.root / layout.MARKER)
+        if not isinstance(marker, dict) or marker.get("format") != layout.FORMAT:
             write_json(self.root / layout.MARKER, {"format": layout.FORMAT})
 
     def _busy_message(self) -> str:
@@ -81,9 +91,11 @@ class Writer:
 
     def settle(self) -> list[DamagedError]:
         """Bring the catalog up to date, then delete what is safe to. Returns the manifests that could not be read."""
-        damaged = lost_manifests(self.root)
+        roll.bring_up_to_date(self.root)
+        damaged: list[DamagedError] = []
         try:
-            refresh_catalog(self.root, damaged)
+            if not refresh_catalog(self.root, damaged):
+                damaged = losses(self.root)
         except OSError as error:
             in_use = WINDOWS and isinstance(error, PermissionError)
             remedy = "Close the program that has it open" if in_use else "Put that right"
@@ -107,10 +119,16 @@ class Writer:
 
 
 def check_place(root: Path) -> None:
-    """Refuse a place that cannot be a warehouse, or holds one of a newer format."""
+    """Refuse a place that cannot be a warehouse, holds one of a newer format, or has files that one would replace."""
     if not nearest_existing(root).is_dir():
         raise InputError(f"{nearest_existing(root)} is a file. Give --warehouse a folder, which need not exist yet.")
     layout.check_format(root)
+    # In this order, as a first build may be making the warehouse meanwhile.
+    if (taken := [name for name in _OVERWRITTEN if (root / name).exists()]) and not layout.is_warehouse(root):
+        raise InputError(
+            f"{root} is not a warehouse, and making it one would replace its {', '.join(taken)}. "
+            "Give --warehouse a folder of its own, which need not exist yet."
+        )
 
 
 def nearest_existing(root: Path) -> Path:

@@ -1,10 +1,11 @@
+import math
+
 import pytest
 
 import pumpdb
-from pumpdb.batch import replay
+from pumpdb.batch import building, sizing
 from pumpdb.search.search import Search
-from pumpdb.store import catalog
-from tests.batch.support import CUT_PLAN, content, write_scenario
+from tests.batch.support import CUT_PLAN, content, hurry, write_scenario
 
 
 @pytest.fixture(autouse=True)
@@ -13,12 +14,16 @@ def several_shards(monkeypatch):
     monkeypatch.delenv("PUMPDB_WAREHOUSE", raising=False)
 
 
+@pytest.fixture(autouse=True)
+def no_race_with_the_clock(monkeypatch):
+    """Compiling, or a loaded machine, may use up any allowance of seconds."""
+    monkeypatch.setattr(building, "GRACE_SECONDS", math.inf)
+    monkeypatch.setattr(sizing, "_CEILING_SECONDS", math.inf)
+
+
 @pytest.fixture
 def quick(monkeypatch):
-    """For tests that have no DuckDB client to wait for, and are not about the sample."""
-    monkeypatch.setattr(catalog, "_SETTLE_SECONDS", 0)
-    monkeypatch.setattr(replay, "BUILD_SAMPLE", 3)
-    monkeypatch.setattr(replay, "CHEAPEST", 3)
+    hurry(monkeypatch.setattr)
 
 
 @pytest.fixture

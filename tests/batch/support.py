@@ -8,9 +8,11 @@ from functools import partialmethod
 import duckdb
 from typer.testing import CliRunner
 
+from pumpdb.batch import replay
 from pumpdb.bundled import SCENARIOS
 from pumpdb.cli import app
 from pumpdb.search.search import Search
+from pumpdb.store import catalog
 from pumpdb.store.published import find_manifest
 
 SHARDS = 8
@@ -62,6 +64,7 @@ def stray_files(root):
     manifest = find_manifest(root, "town")
     names = {"pumpdb.json", "catalog.duckdb", "catalog.json", "profiles.json"}
     wanted = {manifest.folder / "manifest.json", *map(manifest.path, (*manifest.parts, *manifest.inputs))}
+    wanted.add(root / "data" / "published" / manifest.folder.parts[-3] / f"{manifest.folder.parts[-2]}.json")
     files = (path for path in root.rglob("*") if path.is_file())
     return [path for path in files if path not in wanted and path.name not in names and path.suffix != ".lock"]
 
@@ -70,8 +73,15 @@ def flip_a_byte(path, keep_time=False):
     status, data = path.stat(), bytearray(path.read_bytes())
     data[len(data) // 2] ^= 0x10
     path.write_bytes(data)
-    if keep_time:
-        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    # The file system's clock is coarse, and may not have moved since the file was written.
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns + (0 if keep_time else 60 * 10**9)))
+
+
+def hurry(assign=setattr):
+    """For tests that have no DuckDB client to wait for, and are not about the sample."""
+    assign(catalog, "_SETTLE_SECONDS", 0)
+    assign(replay, "BUILD_SAMPLE", 3)
+    assign(replay, "CHEAPEST", 3)
 
 
 def cli(*arguments):

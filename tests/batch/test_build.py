@@ -7,13 +7,19 @@ import shutil
 import subprocess
 import sys
 from collections import namedtuple
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from importlib import metadata
 
 import pytest
 
 import pumpdb
-from pumpdb.batch import building, sizing
+from pumpdb.batch import building, sizing, versions
 from pumpdb.bundled import SCENARIOS
+from pumpdb.network import toolkit
+from pumpdb.scenario.model import Skeleton
 from pumpdb.search.search import Search
+from pumpdb.store import draft
 from pumpdb.store.published import find_manifest, stored_scenario
 from tests.batch.support import cli, content, profiles, sql, stray_files, write_scenario
 
@@ -48,8 +54,17 @@ def test_only_what_has_changed_is_built_again(tmp_path, root, monkeypatch):
     model = town.with_name("anytown.inp")
     model.write_text(model.read_text(encoding="utf-8").replace("21.55", "21.56"), encoding="utf-8")
     assert statuses(town, **base) == ["built"]
-    monkeypatch.setattr(building, "ENGINE_VERSION", building.ENGINE_VERSION + 1)
+    monkeypatch.setattr(versions, "ENGINE_VERSION", versions.ENGINE_VERSION + 1)
     assert statuses(town, **base) == ["built"]
+    monkeypatch.setattr(toolkit, "version", lambda: "2.4.0")
+    assert "town/base: the inputs or the solver have changed since" in cli("build", town, "--warehouse", root).stderr
+    assert find_manifest(root, "town").epanet_version == "2.4.0"
+
+
+def test_wntr_counts_only_for_a_skeleton(town):
+    whole = pumpdb.load_scenario(town)
+    assert "WNTR" not in versions.versions_for(whole)
+    assert f"WNTR {metadata.version('wntr')}" in versions.versions_for(replace(whole, skeleton=Skeleton(100)))
 
 
 def test_a_rerun_loads_neither_the_search_nor_the_catalog_anew(town, root):
@@ -190,6 +205,58 @@ def test_an_interrupted_force_carries_on_and_a_finished_one_starts_over(tmp_path
     assert statuses(town, warehouse=root, force=True) == ["built", "built"]
 
 
+def test_a_force_that_was_given_up_leaves_nothing_and_weakens_no_later_one(tmp_path, root):
+    first, town = write_scenario(tmp_path, "first", hours=4), write_scenario(tmp_path)
+    pumpdb.build([first, town], warehouse=root)
+    shard_done = []
+    stop_in_town = {
+        "progress": lambda now: shard_done.append(now.scenario == "town" and now.fraction),
+        "should_stop": lambda: any(shard_done),
+    }
+    assert statuses([first, town], warehouse=root, force=True, workers=1, **stop_in_town) == ["built", "stopped"]
+    assert statuses([first, town], warehouse=root) == ["unchanged", "unchanged"]
+    assert not list(root.rglob("plan.json"))
+    assert statuses([first, town], warehouse=root, force=True) == ["built", "built"]
+
+
+def test_work_in_hand_is_given_up_when_the_grace_after_the_time_limit_ends(town, root, monkeypatch, shards_run):
+    def outstay(progress):
+        if progress.stage == "searching":
+            monkeypatch.setattr(building, "GRACE_SECONDS", -7200)
+
+    (result,) = pumpdb.build(town, warehouse=root, time_limit_seconds=3600, workers=1, progress=outstay)
+    assert (result.status, len(shards_run) <= 1) == ("stopped", True)
+
+
+def test_shards_of_another_release_are_not_mixed_with_ours(town, root, uninterrupted, shards_run, monkeypatch):
+    assert statuses(town, warehouse=root, time_limit_seconds=0.001, workers=1) == ["stopped"]
+    monkeypatch.setattr(draft, "__version__", "99")
+    assert statuses(town, warehouse=root) == ["built"]
+    assert shards_run.count(shards_run[0]) == 2
+    assert content(root) == uninterrupted
+
+
+def test_a_disk_that_an_unfinished_build_has_filled_is_freed_for_a_smaller_one(tmp_path, root, monkeypatch):
+    assert statuses(write_scenario(tmp_path), warehouse=root, time_limit_seconds=0.001, workers=1) == ["stopped"]
+    filler = next(root.rglob("*.parquet"))
+    filler.write_bytes(bytes(1_000_000))
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "free")(0))
+
+    def needs_the_room(progress):
+        assert progress.stage == "planning" or not filler.exists()
+
+    assert statuses(write_scenario(tmp_path, hours=4), warehouse=root, progress=needs_the_room) == ["built"]
+
+
+def test_a_log_that_cannot_be_written_fails_no_build(tmp_path, root, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    for module in ("build", "progress"):
+        monkeypatch.setattr(f"pumpdb.cli.{module}.note", full)
+    assert cli("build", write_scenario(tmp_path, hours=4, more=profiles(a=1, b=1)), "--warehouse", root).exit_code == 0
+
+
 def test_unfinished_work_is_dropped_when_its_inputs_change(tmp_path, root, uninterrupted):
     stop_soon = {"warehouse": root, "time_limit_seconds": 0.001, "workers": 1}
     for expected in ("built", "unchanged"):
@@ -276,17 +343,25 @@ def test_a_terminal_gets_a_bar_with_the_time_left(town, root, monkeypatch):
     from pumpdb.cli.progress import shown_progress
 
     screen, terminal = os.openpty()
-    with open(terminal, "w") as stderr, monkeypatch.context() as patch:  # noqa: PTH123
+
+    def watch():
+        """A terminal holds little unread output, and hands it over in pieces, so read on to a mark."""
+        shown = b""
+        while b"the end" not in shown and (piece := os.read(screen, 65536)):
+            shown += piece
+        return shown
+
+    with ThreadPoolExecutor(1) as pool, open(terminal, "w") as stderr, monkeypatch.context() as patch:  # noqa: PTH123
+        watching = pool.submit(watch)
+        for name in ("TTY_COMPATIBLE", "TTY_INTERACTIVE", "FORCE_COLOR"):
+            patch.delenv(name, raising=False)
         patch.setattr(sys, "stderr", stderr)
         patch.setenv("TERM", "xterm")
         patch.setenv("COLUMNS", "120")
         with shown_progress() as listener:
             listener(Progress(scenario="[red]a", profile="b", stage="searching", fraction=0.25, seconds_left=180))
-        # A terminal hands over its output in pieces, so read on to a mark.
         print("the end", file=stderr, flush=True)
-        shown = b""
-        while b"the end" not in shown:
-            shown += os.read(screen, 65536)
+        shown = watching.result()
     os.close(screen)
     assert [words for words in (b"[red]a/b", b"25%", b"about 3.0 min left") if words not in shown] == []
 

@@ -12,10 +12,12 @@ import pytest
 import pumpdb
 from pumpdb.batch import cluster as clustering
 from pumpdb.store.published import find_manifest
-from tests.batch.support import cli, content, stray_files
+from tests.batch.support import cli, content, stray_files, write_scenario
 from tests.batch.test_interruptions import wait_for
 
 distributed = pytest.importorskip("distributed")
+
+pytestmark = pytest.mark.usefixtures("quick")
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -32,7 +34,9 @@ def cluster(tmp_path):
             return process
 
         scheduler = launch("scheduler", "--port", "0")
-        workers = [launch("worker", "--no-nanny", "--nthreads", "1", "--name", name) for name in ("doomed", "spared")]
+        # By default a worker pauses at its one thread's share of the memory, which on many cores is very little.
+        options = ["--no-nanny", "--nthreads", "1", "--memory-limit", "0"]
+        workers = [launch("worker", *options, "--name", name) for name in ("doomed", "spared")]
         wait_for(lambda: meeting.exists() and meeting.read_text().endswith("}"))
         address = json.loads(meeting.read_text())["address"]
         assert address.startswith("tcp://127.0.0.1:")
@@ -69,7 +73,7 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(
 
         from pumpdb.search.search import Search
 
-        run, deadline = Search.run, time.monotonic() + 60
+        run, deadline = Search.run, time.monotonic() + 300
 
         def waiting(*arguments):
             while not sign.exists() and time.monotonic() < deadline:
@@ -90,6 +94,13 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(
     assert content(root) == uninterrupted
     assert not shards_run, "every shard ran on the cluster"
     assert not stray_files(root)
+
+    # A connection may close between the count of the workers and the next shard.
+    connection = clustering.Cluster(cluster.address)
+    with connection.running(SimpleNamespace(folder=tmp_path), None) as submit:
+        connection.close()
+        with pytest.raises(pumpdb.PumpdbError, match="Lost touch with the Dask cluster"):
+            submit(SimpleNamespace(index=0))
 
     # Losing the scheduler ends the run with a message, and leaves the build from before.
     before = find_manifest(root, "town")
@@ -130,9 +141,12 @@ def test_no_scheduler_is_one_message(town, root, monkeypatch):
     monkeypatch.setattr(clustering, "CONNECT_SECONDS", 0.2)
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
-        result = cli("build", town, "--warehouse", root, "--scheduler", f"tcp://127.0.0.1:{unheard.getsockname()[1]}")
+        address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
+        other = write_scenario(town.parent, "other")
+        result = cli("build", town, other, "--warehouse", root, "--scheduler", address, "--format", "json")
     assert result.exit_code == 1
-    assert "No Dask scheduler answers" in result.stderr
+    assert result.stderr.count("No Dask scheduler answers") == 1
+    assert [row["status"] for row in json.loads(result.stdout)] == ["failed"]
     assert not root.exists()
 
 
@@ -140,3 +154,6 @@ def test_without_dask_the_extra_is_named(town, root, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(pumpdb.InputError, match=r"pumpdb\[cluster\]"):
         pumpdb.build(town, warehouse=root, scheduler="never connected to")
+    both = [town, write_scenario(town.parent, "other")]
+    results = pumpdb.build(both, warehouse=root, scheduler="never connected to", keep_going=True)
+    assert [result.status for result in results] == ["invalid"]

@@ -20,7 +20,7 @@ from pumpdb.cli import app
 from pumpdb.search.search import Search
 from pumpdb.store.catalog import refresh_catalog
 from pumpdb.store.published import find_manifest
-from tests.batch.support import CUT_PLAN, cli, content, processes, sql, stray_files, write_scenario
+from tests.batch.support import CUT_PLAN, cli, content, hurry, processes, sql, stray_files, write_scenario
 
 posix = pytest.mark.skipif(os.name == "nt", reason="Windows has no such signal or limit")
 COUNT = "SELECT count(DISTINCT schedule) FROM schedules"
@@ -48,7 +48,7 @@ def wait_for(condition):
 def command(town, root, *options):
     """Run `pumpdb build` as the whole of this process, with its summary in a file."""
     Search.plan = CUT_PLAN
-    replay.BUILD_SAMPLE = replay.CHEAPEST = 3
+    hurry()
     with town.with_suffix(".json").open("w") as output, redirect_stdout(output):
         app(["build", str(town), "--warehouse", str(root), "--format", "json", *options])
 
@@ -73,9 +73,12 @@ def on_each_change(root, act):
 
 
 def build_and_log(town, root, log):
-    with log.open("w") as file:
-        on_each_change(root, lambda _, event, path: print(event, path, file=file))
+    changes = []
+    on_each_change(root, lambda _, event, path: changes.append(f"{event} {path}"))
+    try:
         command(town, root, "--workers", "2")
+    finally:
+        log.write_text("\n".join(changes))
 
 
 def build_and_die(town, root, moment):
@@ -147,13 +150,15 @@ def build_and_stall(town, root):
 @posix
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "SIGTERM"])
 def test_a_signal_stops_cleanly_and_a_second_build_is_told_who_holds_the_lock(
-    number, town, root, uninterrupted, shards_run
+    number, town, root, uninterrupted, shards_run, quick
 ):
     process = start(build_and_stall, town, root)
-    wait_for(lambda: len(list(root.rglob("shard-*.json"))) == 3)
+    wait_for(lambda: len(list(root.rglob("shard-*.json"))) == 3 or not process.is_alive())
     for second in (cli("build", town, "--warehouse", root), cli("remove", "town", "--warehouse", root)):
         assert second.exit_code == 1
         assert f"locked by `pumpdb build` (process {process.pid} " in second.stderr
+    (locked_out,) = json.loads(cli("build", town, town, "--warehouse", root, "--format", "json").stdout)
+    assert locked_out["status"] == "failed"
     os.kill(process.pid, number)
     assert status_of(process) == 128 + number
     assert summary(town)["status"] == "stopped"
@@ -182,9 +187,14 @@ def build_with_files_limited(town, root, step):
     command(town, root)
 
 
-def build_until_the_disk_is_full(town, root, moment):
-    def refuse(number, event, path):
-        if number >= moment and event in ("open", "os.mkdir") and not os.path.lexists(path):
+def build_until_the_disk_is_full(town, root, name):
+    """Nothing more can be made, from the file of that name on."""
+    full = threading.Event()
+
+    def refuse(_, event, path):
+        if name in path and not path.endswith(name):
+            full.set()
+        if full.is_set() and event in ("open", "os.mkdir") and not os.path.lexists(path):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), path)
 
     on_each_change(root, refuse)
@@ -194,15 +204,14 @@ def build_until_the_disk_is_full(town, root, moment):
 @posix
 @pytest.mark.parametrize("where", ["inputs", "parts", "a shard's record", "the manifest"])
 def test_a_full_disk_leaves_the_old_build_whole(where, town, root, earlier, uninterrupted, quick):
-    warehouse, changes = earlier
-    shutil.copytree(warehouse, root)
+    shutil.copytree(earlier[0], root)
     refresh_catalog(root)
     old = content(root)
     if where in ("inputs", "parts"):
         process = start(build_with_files_limited, town, root, "estimate" if where == "inputs" else "run")
     else:
         name = "shard-3.json" if where == "a shard's record" else "manifest.json"
-        process = start(build_until_the_disk_is_full, town, root, moment_of(changes, "os.rename", name) - 4)
+        process = start(build_until_the_disk_is_full, town, root, name)
     assert status_of(process) == 1
     assert "Free some space" in summary(town)["message"]
     assert content(root) == old
@@ -214,13 +223,17 @@ def test_a_full_disk_leaves_the_old_build_whole(where, town, root, earlier, unin
     assert not stray_files(root)
 
 
-def republish(scenarios, root):
+def republish(scenarios, root, rounds):
+    """Both scenarios stand for a whole round of the readers, however quick the builds and slow the readers."""
     replay.BUILD_SAMPLE = replay.CHEAPEST = 3
     for turn in range(10):
         pumpdb.build(scenarios[turn % 2], warehouse=root, workers=1)
+        enough = rounds.value + 2
+        if turn < 2:
+            wait_for(lambda enough=enough: rounds.value >= enough)
 
 
-def test_readers_see_no_error_and_no_mixture_through_ten_republications(tmp_path, root):
+def test_readers_see_no_error_and_no_mixture_through_ten_republications(tmp_path, root, quick):
     scenarios = [write_scenario(tmp_path / "one", starts=1), write_scenario(tmp_path / "two", pressure=42.5, hours=5)]
     warehouse = pumpdb.Warehouse(root)
     query = "SELECT count(*), max(cost), (SELECT max(fingerprint) FROM builds) FROM schedules"
@@ -241,10 +254,12 @@ def test_readers_see_no_error_and_no_mixture_through_ten_republications(tmp_path
             whole.add(reader())
 
     seen = [set() for _ in readers]
-    process = start(republish, scenarios, root)
+    rounds = processes().RawValue("q", 0)
+    process = start(republish, scenarios, root, rounds)
     while process.is_alive():
         for reader, answers in zip(readers, seen, strict=True):
             answers.add(reader())
+        rounds.value += 1
     assert status_of(process) == 0
     assert seen == wholes
     assert all(len(whole) == 2 for whole in wholes)
@@ -253,7 +268,7 @@ def test_readers_see_no_error_and_no_mixture_through_ten_republications(tmp_path
     assert not stray_files(root)
 
 
-def test_ctrl_c_in_a_script_stops_the_threads_and_frees_the_lock(town, root, uninterrupted):
+def test_ctrl_c_in_a_script_stops_the_threads_and_frees_the_lock(town, root, uninterrupted, quick):
     def interrupt(progress):
         if progress.stage == "searching" and progress.fraction:
             raise KeyboardInterrupt

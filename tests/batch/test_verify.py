@@ -1,6 +1,7 @@
 """Damage to files, and disagreement with EPANET, which is made here by spoiling what the real search finds."""
 
 import json
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from pumpdb.search.search import Search
 from pumpdb.store import integrity
 from pumpdb.store.manifest import write_manifest
 from pumpdb.store.published import find_manifest
-from tests.batch.support import cli, content, flip_a_byte, sql, stray_files
+from tests.batch.support import cli, content, flip_a_byte, sql, stray_files, write_scenario
 
 pytestmark = pytest.mark.usefixtures("quick")
 
@@ -27,8 +28,9 @@ pytestmark = pytest.mark.usefixtures("quick")
         ("*.parquet", lambda path: path.write_bytes(b"")),
         ("manifest.json", flip_a_byte),
         ("manifest.json", lambda path: path.unlink()),
+        ("town-*/base-????????????", shutil.rmtree),
     ],
-    ids=["flipped part", "lost part", "emptied part", "flipped manifest", "lost manifest"],
+    ids=["flipped part", "lost part", "emptied part", "flipped manifest", "lost manifest", "lost folder"],
 )
 def test_damage_is_named_never_left_out_and_repaired(town, root, uninterrupted, victim, harm):
     pumpdb.build(town, warehouse=root)
@@ -38,7 +40,8 @@ def test_damage_is_named_never_left_out_and_repaired(town, root, uninterrupted, 
         result = cli(*arguments, "--warehouse", root)
         assert result.exit_code == 1
         assert str(path) in result.stderr
-    assert [listed.status for listed in pumpdb.list_builds(warehouse=root)] == ["damaged"]
+    (listed,) = pumpdb.list_builds(warehouse=root)
+    assert (listed.scenario, listed.profile, listed.status) == ("town", "base", "damaged")
 
     assert pumpdb.build(town, warehouse=root)[0].status == "repaired"
     assert content(root) == uninterrupted
@@ -60,13 +63,22 @@ def test_a_byte_that_rots_unseen_is_found_by_build_or_in_a_large_warehouse_by_ve
     assert pumpdb.build(town, warehouse=root)[0].status == "repaired"
 
 
-def test_verify_checks_the_inputs_and_row_counts_and_rebuilds_the_catalog(town, root):
+def test_rot_that_build_has_found_is_refused_by_queries_until_the_repair_is_done(town, root, monkeypatch):
     pumpdb.build(town, warehouse=root)
+    monkeypatch.setattr(integrity, "_ALWAYS_READ_BYTES", 0)
+    flip_a_byte(next(root.rglob("*.parquet")), keep_time=True)
+    assert pumpdb.build(town, warehouse=root, should_stop=lambda: True)[0].status == "stopped"
+    with pytest.raises(pumpdb.PumpdbError, match="does not match its checksum"):
+        pumpdb.Warehouse(root).best("town")
+
+
+def test_verify_checks_the_inputs_and_row_counts_and_rebuilds_the_catalog(tmp_path, root):
+    pumpdb.build(write_scenario(tmp_path, hours=4), warehouse=root)
     manifest = find_manifest(root, "town")
     (root / "catalog.duckdb").unlink()
-    result = cli("verify", "--warehouse", root, "--sample", 30, "--format", "json")
+    result = cli("verify", "--warehouse", root, "--sample", 9999, "--format", "json")
     (verified,) = json.loads(result.stdout)
-    assert (verified["ok"], verified["replayed"], verified["disagreements"]) == (True, 30 + replay.CHEAPEST, 0)
+    assert (verified["ok"], verified["replayed"], verified["disagreements"]) == (True, manifest.rows, 0)
     assert "rebuilt from the manifests" in result.stderr
     assert sql(root, "SELECT count(*) FROM schedules") == [(manifest.rows,)]
 

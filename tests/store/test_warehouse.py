@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import duckdb
 import pytest
@@ -16,6 +17,7 @@ from pumpdb.store import catalog, layout, sweep
 from pumpdb.store.files import read_sealed, write_sealed
 from pumpdb.store.integrity import require_intact
 from pumpdb.store.manifest import DamagedError
+from pumpdb.store.outcome import why_empty
 from pumpdb.store.published import find_manifest, manifests
 from pumpdb.store.readers import reading
 from pumpdb.store.writer import Writer
@@ -209,6 +211,8 @@ def test_a_damaged_catalog_is_rebuilt(tmp_path):
     fill(tmp_path)
     path = tmp_path / "catalog.duckdb"
     path.write_bytes(bytes(path.stat().st_size))
+    # The file system's clock is coarse, and may not have moved since the catalog was written.
+    os.utime(path, (0, 0))
     catalog.ensure_catalog(tmp_path)
     assert sql(tmp_path) == [(10,)]
 
@@ -241,7 +245,8 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path, act):
 
 
 def test_remove_deletes_a_profile_then_a_scenario_and_nothing_of_the_users(tmp_path):
-    gone, kept = fill(tmp_path, profile="summer", settle=False), fill(tmp_path, 20)
+    gone = fill(tmp_path, profile="summer", settle=False)
+    fill(tmp_path, 20)
     own = [tmp_path / "notes.tmp", tmp_path / "data" / "mine.csv"]
     for path in own:
         path.write_text("mine")
@@ -251,9 +256,95 @@ def test_remove_deletes_a_profile_then_a_scenario_and_nothing_of_the_users(tmp_p
     assert not gone.folder.parent.exists()
     assert sql(tmp_path) == [(20,)]
     pumpdb.remove("town", warehouse=tmp_path)
-    assert not kept.folder.parents[1].exists()
+    assert list((tmp_path / "data").iterdir()) == own[1:]
     assert sql(tmp_path) == [(0,)]
     assert all(path.exists() for path in own)
+
+
+def test_an_empty_list_of_profiles_removes_nothing(tmp_path):
+    fill(tmp_path)
+    assert pumpdb.remove("town", profiles=[], warehouse=tmp_path).profiles == 0
+    assert sql(tmp_path) == [(10,)]
+
+
+@pytest.mark.parametrize("name", ["catalog.duckdb", "catalog.json", "pumpdb.json"])
+def test_a_folder_of_the_users_is_not_taken_for_a_warehouse(tmp_path, name):
+    (tmp_path / "data").mkdir()
+    (tmp_path / name).write_text('{"mine": 1}')
+    with pytest.raises(InputError, match=f"would replace its {name}"):
+        fill(tmp_path)
+    with pytest.raises(InputError, match="There is no warehouse"):
+        pumpdb.Warehouse(tmp_path).sql(COUNT)
+    assert {path.name for path in tmp_path.iterdir()} == {"data", name}
+    assert (tmp_path / name).read_text() == '{"mine": 1}'
+
+
+@pytest.mark.parametrize("levels_up", range(4), ids=["manifest", "build", "profile", "scenario"])
+def test_what_a_restore_left_out_is_missed_until_it_is_removed(tmp_path, levels_up):
+    fill(tmp_path, 30, scenario="hill", settle=False)
+    first = fill(tmp_path, profile="Été")
+    if levels_up:
+        shutil.rmtree((first.folder / "manifest.json").parents[levels_up - 1])
+    else:
+        (first.folder / "manifest.json").unlink()
+    fill(tmp_path, 20, profile="winter")
+    with Writer(tmp_path, "build") as writer:
+        writer.order_profiles("town", ["Été", "winter"])
+        assert len(writer.settle()) == 1
+
+    warehouse = pumpdb.Warehouse(tmp_path)
+    for ask in (lambda: warehouse.best("town"), lambda: warehouse.builds("town"), lambda: warehouse.sql(COUNT)):
+        with pytest.raises(DamagedError, match=first.folder.parent.name):
+            ask()
+    assert len(warehouse.best("town", "winter", top=99)) == 20
+    listed = pumpdb.list_builds(warehouse=tmp_path)
+    assert [(one.scenario, one.profile) for one in listed if one.status == "damaged"] == [("town", "Été")]
+    pumpdb.remove("town", profiles="Été", warehouse=tmp_path)
+    assert warehouse.sql(COUNT).rows == ((50,),)
+
+
+def test_a_replaced_build_never_answers_for_one_that_has_lost_its_manifest(tmp_path):
+    fill(tmp_path, settle=False)
+    (fill(tmp_path, 20, settle=False).folder / "manifest.json").unlink()
+    (next(tmp_path.rglob("000002-*")) / "plan.json").unlink()
+    with pytest.raises(DamagedError, match=r"000002.*manifest.json is missing"):
+        find_manifest(tmp_path, "town", "base")
+
+
+def test_a_build_begun_while_a_reader_looks_is_not_taken_for_lost(tmp_path, monkeypatch):
+    published = fill(tmp_path, settle=False)
+    begun, exists = layout.next_build_folder(published.folder.parent), Path.exists
+    begun.mkdir()
+
+    def overtaken(path):
+        found = exists(path)
+        if path == begun / "plan.json":
+            path.touch()
+            (begun / "first.parquet").touch()
+        return found
+
+    monkeypatch.setattr(Path, "exists", overtaken)
+    assert find_manifest(tmp_path, "town") == published
+
+
+def test_inputs_that_can_no_longer_be_run_fail_their_own_profile_alone(tmp_path):
+    fill(tmp_path, settle=False)
+    publish_found(tmp_path, [], DAY, "town", "empty")
+    made_up, empty = pumpdb.verify(warehouse=tmp_path)
+    assert (made_up.ok, empty.ok) == (False, True)
+    assert "can no longer be run" in made_up.faults[0]
+
+
+def test_a_plan_of_another_release_does_not_trouble_a_listing(tmp_path):
+    folder = layout.next_build_folder(fill(tmp_path, settle=False).folder.parent)
+    folder.mkdir()
+    write_sealed(folder / "plan.json", {"novelty": 1})
+    assert [one.status for one in pumpdb.list_builds(warehouse=tmp_path)] == ["complete"]
+
+
+def test_a_build_emptied_under_a_ceiling_does_not_say_that_nothing_is_feasible(tmp_path):
+    emptied = replace(fill(tmp_path, ceiling=99.5, settle=False), parts=())
+    assert "up to its cost ceiling of 99.50" in why_empty(emptied)
 
 
 def test_remove_waits_for_a_reader_and_never_brings_an_older_build_back(tmp_path):
