@@ -25,7 +25,7 @@ from pumpdb.store.inputs import fingerprint
 from pumpdb.store.integrity import faults, record_faults
 from pumpdb.store.listing import unfinished
 from pumpdb.store.manifest import DamagedError, Manifest
-from pumpdb.store.published import current
+from pumpdb.store.published import current, names_in
 from pumpdb.store.sweep import retire
 from pumpdb.store.writer import BusyError, Writer
 
@@ -132,7 +132,8 @@ class _Run:
             if self.writer.locked:
                 with self._reporting(layout.CATALOG, None):
                     for error in self.writer.settle():
-                        raise error
+                        with self._reporting(*names_in(error)):
+                            raise error
         return self._results
 
     def _build_scenario(self, scenario: Scenario) -> None:
@@ -202,6 +203,9 @@ class _Run:
         elif manifest and manifest.fingerprint != wanted:
             self._say(scenario.name, profile.name, f"the inputs or the solver have changed since {manifest.built_at}")
         setting = self._prepared()
+        if self._cluster and scenario.within_percent is not None:
+            # Proving the ceiling may take hours, too long to wait to hear that the workers are of no use.
+            self._make_ready()
         from pumpdb.batch.job import Job
 
         result = Job(setting, scenario, profile, wanted).run()

@@ -1,5 +1,6 @@
 """Shards on Dask distributed. Workers read the draft from the shared folder and write their parts straight into it."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -60,8 +61,12 @@ class Cluster:
         self._threads, self._counted, self._staffed = 0, -_CENSUS_SECONDS, time.monotonic()
 
     def close(self) -> None:
-        with suppress(OSError):
+        # Dask logs a traceback when closing interrupts its attempt to reach a scheduler that has gone.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        with suppress(Exception):
             self._client.close(timeout=CONNECT_SECONDS)
+        log.disabled = was_disabled
 
     def workers(self) -> int:
         if time.monotonic() - self._counted > (_CENSUS_SECONDS if self._threads else 0.1):
@@ -142,7 +147,7 @@ class Cluster:
 
     def _lost(self, error: BaseException) -> ClusterError:
         return ClusterError(
-            f"Lost touch with the Dask cluster at {self._address} ({error or type(error).__name__}). "
+            f"Lost touch with the Dask cluster at {self._address} ({str(error) or 'the connection has closed'}). "
             "Finished shards are kept: run the same command again."
         )
 

@@ -104,7 +104,7 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(
 
     # Losing the scheduler ends the run with a message, and leaves the build from before.
     before = find_manifest(root, "town")
-    with pytest.raises(pumpdb.PumpdbError, match="Lost touch with the Dask cluster"):
+    with pytest.raises(pumpdb.PumpdbError, match=r"Lost touch with the Dask cluster at \S+ \((?!\))"):
         pumpdb.build(
             town,
             warehouse=root,
@@ -135,6 +135,11 @@ def test_a_worker_that_lacks_the_folder_or_the_release_is_named_before_any_work(
     assert f"{cluster.named['doomed']} does not see the warehouse" in result.stderr
     assert f"{cluster.named['spared']} has pumpdb 0.0.1" in result.stderr
     assert not (root / "data").exists()
+
+    ceilinged = write_scenario(tmp_path, more="[store]\nwithin_percent = 5")
+    result = cli("build", ceilinged, "--warehouse", root, "--scheduler", cluster.address)
+    assert "does not see the warehouse" in result.stderr
+    assert "proving the cheapest" not in result.stderr
 
 
 def test_no_scheduler_is_one_message(town, root, monkeypatch):

@@ -15,7 +15,7 @@ from pumpdb.search.search import Search
 from pumpdb.store import integrity
 from pumpdb.store.manifest import write_manifest
 from pumpdb.store.published import find_manifest
-from tests.batch.support import cli, content, flip_a_byte, sql, stray_files, write_scenario
+from tests.batch.support import cli, content, flip_a_byte, profiles, sql, stray_files, write_scenario
 
 pytestmark = pytest.mark.usefixtures("quick")
 
@@ -47,6 +47,15 @@ def test_damage_is_named_never_left_out_and_repaired(town, root, uninterrupted, 
     assert content(root) == uninterrupted
     assert cli("verify", "town", "--warehouse", root, "--sample", 5).exit_code == 0
     assert not stray_files(root)
+
+
+def test_a_run_names_each_lost_profile_that_it_was_not_asked_to_build(tmp_path, root):
+    town = write_scenario(tmp_path, hours=4, more=profiles(a=1, b=1, c=1))
+    pumpdb.build(town, warehouse=root)
+    for name in "bc":
+        shutil.rmtree(find_manifest(root, "town", name).folder)
+    results = pumpdb.build(town, warehouse=root, profiles="a", keep_going=True)
+    assert [(one.profile, one.status) for one in results] == [("a", "unchanged"), ("b", "failed"), ("c", "failed")]
 
 
 def test_a_byte_that_rots_unseen_is_found_by_build_or_in_a_large_warehouse_by_verify(town, root, monkeypatch):
