@@ -6,6 +6,7 @@ import pumpdb
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
 from pumpdb.schedule import parse_schedule
+from pumpdb.search import probe
 from tests.batch.support import cli, sql
 from tests.shared import CASES, NETWORKS, expected, needs_shared
 
@@ -45,7 +46,9 @@ def differing(root, case, profile):
         ("van-zyl", "epanet"),
     ],
 )
-def test_a_build_holds_the_expected_schedules(root, case, engine, quick):
+def test_a_build_holds_the_expected_schedules(root, case, engine, quick, monkeypatch):
+    # A close estimate of these small searches would cost more than they do, and changes no schedule.
+    monkeypatch.setattr(probe, "_BUDGET_SECONDS", 0.1)
     scenario = pumpdb.load_scenario(CASES / f"{case}.toml")
     for profile, result in zip(scenario.profiles, pumpdb.build(scenario, warehouse=root, engine=engine), strict=True):
         assert (result.engine, result.warnings) == (engine.replace("auto", "native"), ())
