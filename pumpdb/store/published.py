@@ -102,6 +102,8 @@ def not_stored(root: Path, scenario: str, profile: str | None) -> InputError:
     damaged: list[DamagedError] = []
     stored = [(one.scenario, one.profile) for one in manifests(root, damaged=damaged)] + list(map(names_in, damaged))
     profiles = [name for owner, name in stored if owner == scenario]
+    if profiles and profile in (None, *profiles):
+        return InputError(f'The build of "{scenario}" in {root} was published only a moment ago. Ask again.')
     if profiles and profile is not None:
         return InputError(f'Scenario "{scenario}" in {root} has no profile "{profile}".{_choices(profile, profiles)}')
     if not stored:

@@ -18,7 +18,7 @@ from pumpdb.store.files import read_sealed, write_sealed
 from pumpdb.store.integrity import require_intact
 from pumpdb.store.manifest import DamagedError
 from pumpdb.store.outcome import why_empty
-from pumpdb.store.published import find_manifest, manifests
+from pumpdb.store.published import find_manifest, manifests, not_stored
 from pumpdb.store.readers import reading
 from pumpdb.store.writer import Writer
 from tests.store.synthetic import make_day, publish_found, random_found
@@ -325,6 +325,11 @@ def test_a_build_begun_while_a_reader_looks_is_not_taken_for_lost(tmp_path, monk
 
     monkeypatch.setattr(Path, "exists", overtaken)
     assert find_manifest(tmp_path, "town") == published
+
+
+def test_a_name_published_while_its_error_is_worded_is_not_called_unknown(tmp_path):
+    fill(tmp_path, settle=False)
+    assert all("Ask again" in str(not_stored(tmp_path, "town", profile)) for profile in (None, "base"))
 
 
 def test_inputs_that_can_no_longer_be_run_fail_their_own_profile_alone(tmp_path):
