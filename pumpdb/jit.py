@@ -1,6 +1,7 @@
 """How pumpdb's numerical kernels are compiled and cached."""
 
 import hashlib
+import logging
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -35,13 +36,23 @@ def kernel(function: Function) -> Function:
     """
     function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
     dispatcher = njit(**_OPTIONS)(function)
-    dispatcher._cache = _LeanCache(function)
+    try:
+        dispatcher._cache = _LeanCache(function)
+    except RuntimeError:
+        _say_uncached()
     return cast(Function, dispatcher)
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call, into its callers."""
     return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+@cache
+def _say_uncached() -> None:
+    logging.getLogger("pumpdb").warning(
+        "No folder can be written to keep compiled code in, so every run compiles again. Name one in NUMBA_CACHE_DIR."
+    )
 
 
 @cache

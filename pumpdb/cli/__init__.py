@@ -9,6 +9,7 @@ import re
 import sys
 from collections.abc import Iterable
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -133,8 +134,11 @@ def main() -> None:
     # Importing the libraries makes many objects and no garbage. Sweeping them, then and at exit, is a fifth of a run.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+    for name in ("stdout", "stderr"):
+        if (stream := getattr(sys, name)) is None:
+            # It was closed before the start, as by `>&-` or pythonw.
+            setattr(sys, name, Path(os.devnull).open("w", encoding="utf-8", errors="replace"))  # noqa: SIM115
+        elif isinstance(stream, io.TextIOWrapper):
             # A console that lacks a character of some pump's id shows an escape rather than failing.
             stream.reconfigure(errors="backslashreplace")
     asked = [command for command in sys.argv[1:2] if command in _COMMANDS]

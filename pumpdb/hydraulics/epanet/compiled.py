@@ -40,8 +40,8 @@ class _Typed:
 
     def is_ready(self) -> bool:
         """Whether it is loaded or in the cache on disk, so that a call would not wait for the compiler."""
-        pattern = f"*{self._dispatcher.py_func.__qualname__}*.nbi"
-        return self._entry is not None or any(Path(self._dispatcher.stats.cache_path).glob(pattern))
+        folder, pattern = self._dispatcher.stats.cache_path, f"*{self._dispatcher.py_func.__qualname__}*.nbi"
+        return self._entry is not None or (folder is not None and any(Path(folder).glob(pattern)))
 
     def __call__(self, *arguments: Any) -> Any:
         with self._lock:
