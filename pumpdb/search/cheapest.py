@@ -92,7 +92,8 @@ def _next_ceiling(floor: float, rungs: list[tuple[float, float]], incumbent: flo
     """Extrapolate the last two passes' work, which grows about exponentially with the ceiling."""
     reach = incumbent - floor if incumbent < math.inf else 0.1 * abs(floor) + 1
     if len(rungs) < 2:
-        return floor + reach * _FIRST_RUNG * (len(rungs) + 1)
+        # From the last rung, not the floor: a better incumbent shortens the reach, and the ceiling must still rise.
+        return (rungs[-1][0] if rungs else floor) + reach * _FIRST_RUNG
     (lower, less), (upper, more) = rungs[-2:]
     step_per_log = (upper - lower) / max(math.log(more / less), 0.5)
     if upper + step_per_log * math.log(_FINAL_GROWTH) >= incumbent:

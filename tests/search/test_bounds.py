@@ -10,6 +10,7 @@ from pumpdb.bundled import SCENARIOS
 from pumpdb.hydraulics.native.engine import NativeEngine
 from pumpdb.network.bind import bind
 from pumpdb.reasons import Reason
+from pumpdb.search.cheapest import _next_ceiling
 from pumpdb.search.search import Search
 from pumpdb.search.tree import Tree
 from tests.networks import NATIVE_FEATURES, generated_problem, some_features
@@ -92,6 +93,14 @@ def test_the_bound_is_below_every_way_of_finishing(seed):
 def test_the_bound_is_off_where_its_premise_fails(feature):
     problem = generated_problem(5, [feature])
     assert not Tree(problem, NativeEngine(problem)).has_volume_bound
+
+
+@pytest.mark.parametrize("first_incumbent", [math.inf, 112.0])
+def test_the_ceiling_rises_to_an_incumbent_that_improves_after_the_first_pass(first_incumbent):
+    rungs = [(_next_ceiling(100.0, [], first_incumbent), 10.0)]
+    while rungs[-1][0] < 104:
+        rungs.append((_next_ceiling(100.0, rungs, 104.0), 10.0))
+        assert rungs[-1][0] > rungs[-2][0]
 
 
 def test_the_schedules_do_not_depend_on_the_shards():
