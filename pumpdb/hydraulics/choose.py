@@ -1,13 +1,18 @@
 """Which engine takes a problem."""
 
+import re
+
 import numpy as np
 
 from pumpdb.errors import InputError
 from pumpdb.hydraulics.engine import Engine
-from pumpdb.network.model import LinkKind
+from pumpdb.network import inp
+from pumpdb.network.model import LinkKind, LinkState, Network
 from pumpdb.network.problem import Problem
 
 ENGINES = ("auto", "native", "epanet")
+
+_TOLERANCES = re.compile("HTOL|RQTOL|QTOL", re.IGNORECASE)
 
 
 def beyond_native(problem: Problem) -> list[str]:
@@ -26,8 +31,33 @@ def beyond_native(problem: Problem) -> list[str]:
         "controls on a junction's pressure or a reservoir's head": any(
             control.trigger in ("below", "above") and control.node not in tanks for control in network.controls
         ),
+        "constant-power pumps that valves or other pumps can shut in": _can_shut_in_constant_power(network),
+        "the options HTOL, QTOL or RQTOL": _sets_tolerances(problem.scenario.network.text),
     }
     return [feature for feature, present in features.items() if present]
+
+
+def _can_shut_in_constant_power(network: Network) -> bool:
+    """Whether an end of such a pump has no way to a tank or reservoir that is always open.
+
+    With no flow its head has no limit, and what EPANET then does with it follows from its iterations, not from a rule.
+    """
+    links, powered = network.links, [pump.link for pump in network.pumps if pump.kind == "constant-power"]
+    if not powered:
+        return False
+    always_open = np.isin(links.kind, (LinkKind.PIPE, LinkKind.TCV)) & (links.state != LinkState.CLOSED)
+    always_open[[control.link for control in network.controls]] = False
+    starts, ends = links.start[always_open], links.end[always_open]
+    reached = np.arange(len(network.nodes.ids)) >= network.nodes.junctions
+    while (frontier := reached[starts] != reached[ends]).any():
+        reached[starts[frontier]] = reached[ends[frontier]] = True
+    return not (reached[links.start[powered]] & reached[links.end[powered]]).all()
+
+
+def _sets_tolerances(text: str) -> bool:
+    """They move the points at which EPANET switches links, and the toolkit does not report them."""
+    lines = inp.lines(text) if _TOLERANCES.search(text) else ()
+    return any(line.section == "[OPTIONS]" and _TOLERANCES.match(line.data) for line in lines)
 
 
 def choose_engine(problem: Problem, wanted: str = "auto") -> tuple[str, str]:

@@ -1,6 +1,8 @@
 """The native engine against plain EPANET runs."""
 
+import os
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -17,18 +19,35 @@ from pumpdb.reasons import Reason
 from pumpdb.scenario.load import make_scenario
 from pumpdb.scenario.model import ModelFile
 from pumpdb.schedule import costs_agree
-from tests.networks import EPANET_FEATURES, NATIVE_FEATURES, generated_problem, random_schedules, some_features
+from tests.networks import (
+    EPANET_FEATURES,
+    NATIVE_FEATURES,
+    generated_model,
+    generated_problem,
+    random_schedules,
+    some_features,
+)
 from tests.searching import counts_of, disagreement, problem_of, run_days
 from tests.shared import NETWORKS, needs_shared
 
 HYDRAULIC_RULES_ONLY = {"max_starts": 24, "end_level": "free", "max_pumps": []}
 
 
+def verdicts_on(problem, schedules):
+    """On a few cores, since EPANET takes its time over a large model."""
+
+    def judged(some):
+        return list(map(Judge(problem).verdict, some))
+
+    parts = np.array_split(schedules, min(os.cpu_count() or 1, 4) if len(problem.network.links.ids) > 100 else 1)
+    with ThreadPoolExecutor() as pool:
+        return [verdict for part in pool.map(judged, parts) for verdict in part]
+
+
 def compare(problem, schedules, judged=None):
     """Assert that every day agrees with EPANET's, and return how many are feasible."""
-    judge, feasible = Judge(judged or problem), 0
-    for schedule, day in zip(schedules, run_days(problem, NativeEngine(problem), schedules), strict=True):
-        verdict = judge.verdict(schedule)
+    days, feasible = run_days(problem, NativeEngine(problem), schedules), 0
+    for schedule, day, verdict in zip(schedules, days, verdicts_on(judged or problem, schedules), strict=True):
         assert disagreement(day, verdict) is None, schedule
         if verdict.feasible and day.reason == Reason.OK:
             feasible += 1
@@ -54,6 +73,14 @@ def test_what_native_lacks_goes_to_epanet_with_the_reason(feature):
     assert (engine, why[:33]) == ("epanet", "the native engine does not handle")
     with pytest.raises(InputError, match="Use --engine auto or epanet"):
         choose_engine(problem, "native")
+
+
+@pytest.mark.parametrize(
+    ("line", "engine"), [("HTOL 0.1", "epanet"), ("qtol 0.1", "epanet"), ("RQTol 0.1", "epanet"), (";HTOL 1", "native")]
+)
+def test_a_model_with_tolerances_of_its_own_goes_to_epanet(line, engine):
+    scenario = make_scenario(ModelFile("own.inp", generated_model(1).replace("[OPTIONS]", f"[OPTIONS]\n{line}")))
+    assert choose_engine(bind(scenario, scenario.profile()))[0] == engine
 
 
 def test_states_that_single_precision_gives_up_on_are_solved_in_double(monkeypatch):
@@ -109,11 +136,11 @@ def varied_schedules(problem, count=200):
 @pytest.mark.parametrize("name", sorted({path.name for path in NETWORKS.glob("*.inp")} - {"BWSN_Network_1.inp"}))
 def test_random_days_on_public_models(name):
     problem = shared_problem(name)
-    schedules, judge = varied_schedules(problem), Judge(problem)
+    schedules = varied_schedules(problem)
+    days = run_days(problem, NativeEngine(problem), schedules)
     # Few whole days are feasible on some models, so those that fail must do so for the same reason, and use the same
     # energy until then.
-    for schedule, day in zip(schedules, run_days(problem, NativeEngine(problem), schedules), strict=True):
-        verdict = judge.verdict(schedule)
+    for schedule, day, verdict in zip(schedules, days, verdicts_on(problem, schedules), strict=True):
         assert disagreement(day, verdict) is None, schedule
         assert day.reason == verdict.reason or verdict.near_limit or day.reason == Reason.PUMP_HEAD, schedule
         periods = min(len(day.energy_kwh), 24 if verdict.feasible else verdict.period)
@@ -124,6 +151,6 @@ def test_random_days_on_public_models(name):
 def test_bwsn_agrees_once_epanet_is_let_converge():
     """At accuracy 1e-5 EPANET stalls on this model, unless damped: its verdict depends on its solver's options."""
     problem = shared_problem("BWSN_Network_1.inp")
-    schedules, judge = varied_schedules(problem), Judge(problem)
-    assert sum(judge.verdict(schedule).reason == Reason.UNBALANCED for schedule in schedules) > 100
+    schedules = varied_schedules(problem)
+    assert sum(verdict.reason == Reason.UNBALANCED for verdict in verdicts_on(problem, schedules)) > 100
     assert compare(problem, schedules, shared_problem("BWSN_Network_1.inp", "Trials 1000\nDAMPLIMIT 0.01")) > 100

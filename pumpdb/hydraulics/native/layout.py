@@ -66,8 +66,12 @@ class Layout:
         return np.array(volumes + memory + [0.0] * len(volumes) * bool(self._network.controls), np.float64)
 
     def cold_flows(self) -> Floats:
-        """Flows to start from when nothing better is known: 1 ft/s, and each pump at its design point."""
-        flows = math.pi * self._network.links.diameter_ft[self.links] ** 2 / 4
+        """Flows to start from when nothing better is known: 1 ft/s, and each pump at its design point.
+
+        No pipe gets more than the network's scale of flow. Round a loop of very wide pipes single precision would
+        never be rid of it, and its rounding would swamp the real flows.
+        """
+        flows = np.minimum(math.pi * self._network.links.diameter_ft[self.links] ** 2 / 4, self.grid.flow_scale_cfs)
         flows[self.grid.pipes + self.grid.pumps["device"]] = self.grid.pumps["design_cfs"]
         emitted = self._network.nodes.emitter_cfs[self.emitters] * 100**self._network.options.emitter_exponent
         return np.concatenate([flows, emitted])
@@ -130,10 +134,22 @@ class Layout:
             minor_losses=bool(links["minor"].any()),
             emitter_exponent=float(network.options.emitter_exponent),
             kw_per_cfs_ft=network.options.specific_gravity / pumps.CFS_FT_PER_HP * pumps.KW_PER_HP,
-            flow_scale_cfs=float(np.abs(network.demands.base_cfs).sum() or pump_table["design_cfs"].sum()),
+            flow_scale_cfs=self._flow_scale_cfs(pump_table),
             hydraulic_step_seconds=float(network.times.hydraulic_step_seconds),
             start_clock_seconds=float(network.times.start_clock_seconds),
         )
+
+    def _flow_scale_cfs(self, pump_table: np.ndarray) -> float:
+        """The mean demand, or the largest pump's flow if that is more.
+
+        Base demands alone can be far too small: patterns may hold the flows, or the pumps may feed a reservoir.
+        """
+        network, demands = self._network, self._network.demands
+        factors = np.array([np.abs(pattern or (1.0,)).mean() for pattern in (*network.patterns, ())])
+        demand_cfs = np.abs(demands.base_cfs) @ factors[demands.pattern] * network.options.demand_multiplier
+        powered = pump_table["kind"] == t.CONSTANT_POWER
+        pump_cfs = np.where(powered, pump_table["drop_ft"] / pumps.USUAL_LIFT_FT, pump_table["design_cfs"])
+        return float(pump_cfs.max(initial=demand_cfs))
 
     def _friction(self, link: int) -> dict[str, float]:
         links, options = self._network.links, self._network.options

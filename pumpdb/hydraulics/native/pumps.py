@@ -22,6 +22,7 @@ from pumpdb.network.model import Pump
 
 CFS_FT_PER_HP = 8.814
 KW_PER_HP = 0.7457
+USUAL_LIFT_FT = 100
 
 
 def head_law(pump: Pump) -> dict[str, float]:
@@ -46,7 +47,7 @@ def head_law(pump: Pump) -> dict[str, float]:
 @inner
 def working_flow(pump: Any, flow: Lanes, speed: Lanes, lift_ft: Lanes) -> Lanes:
     """The flow about which to linearise a pump of constant power, whose law has no meaning at or below zero flow."""
-    return where(flow > ZERO_FLOW_CFS, flow, pump.drop_ft * speed * speed * speed / larger(lift_ft, 100))
+    return where(flow > ZERO_FLOW_CFS, flow, pump.drop_ft * speed * speed * speed / larger(lift_ft, USUAL_LIFT_FT))
 
 
 @inner
@@ -55,12 +56,13 @@ def pump_loss(pump: Any, segments: np.ndarray, flow: Lanes, speed: Lanes) -> tup
     if pump.kind == CONSTANT_POWER:
         gain = pump.drop_ft * speed * speed * speed / flow
         return -gain, gain / flow
-    full_speed_flow = abs(flow) / speed if pump.varies else abs(flow)
+    full_speed_flow = flow / speed if pump.varies else flow
     if pump.kind == CUSTOM_CURVE:
+        # A reversed flow stays on the first segment. On a mirrored one it could pass for a second solution.
         intercept, slope = line_at(full_speed_flow, segments, pump.heads_first, pump.heads_stop)
         return -speed * (intercept * speed + slope * flow), -slope * speed
     # The floor keeps a steep curve's power of a tiny flow within the range of single precision.
-    ratio = larger(full_speed_flow * (1 / pump.design_cfs), 1e-6 if pump.exponent < 6 else 0.02)
+    ratio = larger(abs(full_speed_flow) * (1 / pump.design_cfs), 1e-6 if pump.exponent < 6 else 0.02)
     slope = speed * (pump.drop_ft / pump.design_cfs) * power(ratio, pump.exponent - 1)
     return slope * flow - pump.shutoff_ft * speed * speed, slope * pump.exponent
 

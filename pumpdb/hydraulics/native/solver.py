@@ -9,7 +9,18 @@ from typing import Any
 import numpy as np
 
 from pumpdb.hydraulics.native import linear
-from pumpdb.hydraulics.native.lanes import Lanes, Mask, Rows, any_lane, count_lanes, larger, like, where
+from pumpdb.hydraulics.native.lanes import (
+    Lanes,
+    Mask,
+    Rows,
+    any_lane,
+    count_lanes,
+    is_single,
+    larger,
+    like,
+    smaller,
+    where,
+)
 from pumpdb.hydraulics.native.pipes import check_valve_status, emitter_loss, pipe_losses
 from pumpdb.hydraulics.native.pumps import pump_loss, pump_status, working_flow
 from pumpdb.hydraulics.native.tables import (
@@ -32,7 +43,11 @@ from pumpdb.jit import inner
 
 _HOLDING_CONDUCTANCE = 1e10
 _LAST_EARLY_CHECK = 10
+_LAST_WHOLE_STEP, _LAST_UNDAMPED_STEP = 25, 60
 _VALVE_TOLERANCE = 2e-6
+_PUMP_TOLERANCE, _LEAST_PUMP_SHARE = 5e-6, 0.01
+_ROUNDING = 1e-6
+"""Several times single precision's, since the flow that it upsets can be a small part of all the flows."""
 
 
 @inner
@@ -41,20 +56,23 @@ def balance(grid: Grid, moment: Moment, effort: Effort, work: Work, stragglers: 
 
     A lane has converged when no status changes and the errors left in its flows are at most `effort.tolerance` of
     their sum. An error counts as at least `effort.least_left` of the flow's last change: at one, this is EPANET's test.
-    The lane is then frozen, so its result does not depend on how long its neighbours take.
+    The sum says little of a small zone beside large mains, so no link's error may be worth more than
+    `effort.head_tolerance_ft`, and each pump is held to its own flow. The lane is then frozen, so its result does not
+    depend on how long its neighbours take.
     """
     moving, trial = like(work.flow, 0) == 0, 0
     while trial < effort.trials and count_lanes(moving) > stragglers:
         trial += 1
         _clear(moment.demand_cfs, len(grid.elimination.row) + 1, work.excess, work.matrix)
-        _linearise(grid, work, moving)
+        _linearise(grid, effort.least_gradient, work, moving)
         _connect(grid.links, effort.least_gradient, work)
         linear.solve(grid.elimination, work.matrix, work.excess)
         for node in range(grid.junctions, grid.nodes):
             work.excess[node] = 0
-        bent, share = _past_bends(grid, work), where(moving, like(work.flow, 1), 0)
-        errors, flows = _move(grid.links, grid.junctions, effort.least_left, work, share)
-        settled = errors + bent <= effort.tolerance * larger(flows, 1e-3 * grid.flow_scale_cfs)
+        settled, share = _pumps_settled(grid, work), where(moving, like(work.flow, 1), 0)
+        if trial > _LAST_WHOLE_STEP:
+            share *= _cautious_share(grid, work, trial)
+        settled &= _move(grid.links, grid.junctions, effort, 1e-3 * grid.flow_scale_cfs, work, share)
         if len(grid.valves):
             settled &= _settle_pressure_valves(grid, moment, work, moving)
         # Like EPANET, look at other links now and then early on, and afterwards only once the flows have settled.
@@ -72,11 +90,14 @@ def _clear(demand_cfs: np.ndarray, entries: int, excess: Rows, matrix: Rows) -> 
 
 
 @inner
-def _linearise(grid: Grid, work: Work, moving: Mask) -> None:
+def _linearise(grid: Grid, least_gradient: float, work: Work, moving: Mask) -> None:
     """Find every link's loss and gradient at its present flow."""
     loss, gradient = work.correction, work.conductance
     pipes = grid.links[: grid.pipes + len(grid.gated_pipes)]
     pipe_losses(grid.formula, grid.minor_losses, pipes, work.flow, loss, gradient)
+    for row in range(0 if is_single(work.flow[0]) else len(pipes)):
+        # As in EPANET, a loss under the floor is linear. Else a flow round a loop of wide pipes would never die away.
+        loss[row] = where(gradient[row] < least_gradient, least_gradient * work.flow[row], loss[row])
     for pump in grid.pumps:
         row, speed = grid.pipes + pump.device, work.setting[pump.device]
         if any_lane(work.status[pump.device] >= OPEN):
@@ -142,38 +163,73 @@ def _change(work: Work, link: Any, row: int) -> Lanes:
 
 
 @inner
-def _past_bends(grid: Grid, work: Work) -> Lanes:
-    """The changes of those pumps' flows that are about to move to another segment of their curves."""
-    total = like(work.flow, 0)
+def _pumps_settled(grid: Grid, work: Work) -> Mask:
+    """The lanes in which this step leaves each pump's flow, and so its power, right to within a share of its own size.
+
+    A power law of exponent n leaves n - 1 times the error of a square law. Past a bend, nothing can be foreseen.
+    """
+    beyond = like(work.flow, 0)
     for pump in grid.pumps:
-        if pump.kind == CUSTOM_CURVE and any_lane(work.status[pump.device] >= OPEN):
-            row = grid.pipes + pump.device
-            change, speed = _change(work, grid.links[row], row), work.setting[pump.device]
-            before, after = abs(work.flow[row]), abs(work.flow[row] + change)
+        runs = work.status[pump.device] >= OPEN
+        if any_lane(runs):
+            row, speed = grid.pipes + pump.device, work.setting[pump.device]
+            before, change = work.flow[row], _change(work, grid.links[row], row)
+            # A curve's flow may rightly be zero. At constant power, a tiny one is only slow to grow.
+            size = larger(abs(before), 0.0 if pump.kind == CONSTANT_POWER else _LEAST_PUMP_SHARE * pump.design_cfs)
+            error = like(work.flow, 0)
+            if pump.kind != CUSTOM_CURVE:
+                error = abs(pump.exponent - 1) * change * change / (2 * size)
             for segment in range(pump.heads_first + 1, pump.heads_stop):
                 bend = grid.segments[segment].begin * speed
-                total += where((before - bend) * (after - bend) < 0, abs(change), 0)
-    return total
+                error = where((before - bend) * (before + change - bend) < 0, abs(change), error)
+            beyond = where(runs, larger(error - _PUMP_TOLERANCE * size, beyond), beyond)
+    return beyond <= 0
 
 
 @inner
-def _move(links: np.ndarray, junctions: int, least_left: float, work: Work, share: Lanes) -> tuple[Lanes, Lanes]:
-    """Apply the changes of head to lanes whose share is one. Returns the sums of the flows' errors and sizes.
+def _cautious_share(grid: Grid, work: Work, trial: int) -> Lanes:
+    """How much of its step a lane takes once whole steps have failed it.
 
-    Under a square law, a step d to a flow q leaves an error of d²/2q, and near zero flow of at most d.
+    Newton's method can leap to and fro across a steep stretch of a pump's curve for ever, so the step ends just past
+    the first bend (Katzenelson 1965). Later it is halved too, for the laws that bend the wrong way everywhere.
     """
+    share = like(work.flow, 1 if trial <= _LAST_UNDAMPED_STEP else 0.5)
+    for pump in grid.pumps:
+        row, speed = grid.pipes + pump.device, work.setting[pump.device]
+        change = _change(work, grid.links[row], row)
+        for segment in range(pump.heads_first + 1, pump.heads_stop):
+            reach = (grid.segments[segment].begin * speed - work.flow[row]) / change
+            share = where((work.status[pump.device] >= OPEN) & (reach > 0), smaller(reach + 1e-3, share), share)
+    return share
+
+
+@inner
+def _move(links: np.ndarray, junctions: int, effort: Effort, least_cfs: float, work: Work, share: Lanes) -> Mask:
+    """Apply each lane's share of the changes of head, and return the lanes in which the errors left are small enough.
+
+    Under a square law, a step d to a flow q leaves an error of d²/2q, and near zero flow of at most d. Apart from
+    that, a link with next to no loss turns the rounding of a large change of head into a flow that balances nothing.
+    """
+    rounding, moved_ft = _ROUNDING if is_single(share) else 0.0, like(work.flow, 0)
     for node in range(junctions):
         work.head[node] += share * work.excess[node]
+        moved_ft = larger(moved_ft, abs(work.excess[node]) - rounding * abs(work.head[node]))
     for row in range(len(links)):
         work.correction[row] = change = _change(work, links[row], row)
         work.flow[row] += share * change
-    errors, flows = like(work.flow, 0), like(work.flow, 0)
+    errors = flows = beyond = widest = like(work.flow, 0)
     for row in range(len(links)):
-        change, flow = abs(work.correction[row]), abs(work.flow[row])
+        change, flow, conductance = abs(work.correction[row]), abs(work.flow[row]), work.conductance[row]
         # Where both are zero the quotient is no number, and `larger` takes the other.
-        errors += change * larger(change / (2 * flow + change), least_left)
+        error = change * larger(change / (2 * flow + change), effort.least_left)
+        errors += error
         flows += flow
-    return errors, flows
+        # A closed link's law is linear, and leaves no error of head.
+        is_open = conductance > 2 / CLOSED_GRADIENT
+        beyond = where(is_open, larger(error - effort.head_tolerance_ft * conductance, beyond), beyond)
+        widest = larger(widest, conductance)
+    errors += rounding * moved_ft * widest
+    return (errors <= effort.tolerance * larger(flows, least_cfs)) & (beyond <= 0)
 
 
 @inner

@@ -145,6 +145,7 @@ class Effort(NamedTuple):
 
     trials: int
     tolerance: float
+    head_tolerance_ft: float
     least_left: float
     least_gradient: float
 
