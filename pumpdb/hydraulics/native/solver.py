@@ -45,6 +45,7 @@ _HOLDING_CONDUCTANCE = 1e10
 _LAST_EARLY_CHECK = 10
 _LAST_WHOLE_STEP, _LAST_UNDAMPED_STEP = 25, 60
 _VALVE_TOLERANCE = 2e-6
+_HEAD_ERROR_FT = 1e-3
 _PUMP_TOLERANCE, _LEAST_PUMP_SHARE = 5e-6, 0.01
 _ROUNDING = 1e-6
 """Several times single precision's, since the flow that it upsets can be a small part of all the flows."""
@@ -56,9 +57,8 @@ def balance(grid: Grid, moment: Moment, effort: Effort, work: Work, stragglers: 
 
     A lane has converged when no status changes and the errors left in its flows are at most `effort.tolerance` of
     their sum. An error counts as at least `effort.least_left` of the flow's last change: at one, this is EPANET's test.
-    The sum says little of a small zone beside large mains, so no link's error may be worth more than
-    `effort.head_tolerance_ft`, and each pump is held to its own flow. The lane is then frozen, so its result does not
-    depend on how long its neighbours take.
+    The sum says little of a small zone beside large mains, so pumps, and in single precision heads, have tests of
+    their own. The lane is then frozen, so its result does not depend on how long its neighbours take.
     """
     moving, trial = like(work.flow, 0) == 0, 0
     while trial < effort.trials and count_lanes(moving) > stragglers:
@@ -72,7 +72,9 @@ def balance(grid: Grid, moment: Moment, effort: Effort, work: Work, stragglers: 
         settled, share = _pumps_settled(grid, work), where(moving, like(work.flow, 1), 0)
         if trial > _LAST_WHOLE_STEP:
             share *= _cautious_share(grid, work, trial)
-        settled &= _move(grid.links, grid.junctions, effort, 1e-3 * grid.flow_scale_cfs, work, share)
+        errors, flows = _move(grid.links, grid.junctions, effort.least_left, work, share)
+        spare_cfs = effort.tolerance * larger(flows, 1e-3 * grid.flow_scale_cfs) - errors
+        settled &= _heads_settled(grid, work, spare_cfs) if is_single(share) else spare_cfs >= 0
         if len(grid.valves):
             settled &= _settle_pressure_valves(grid, moment, work, moving)
         # Like EPANET, look at other links now and then early on, and afterwards only once the flows have settled.
@@ -204,32 +206,46 @@ def _cautious_share(grid: Grid, work: Work, trial: int) -> Lanes:
 
 
 @inner
-def _move(links: np.ndarray, junctions: int, effort: Effort, least_cfs: float, work: Work, share: Lanes) -> Mask:
-    """Apply each lane's share of the changes of head, and return the lanes in which the errors left are small enough.
+def _move(links: np.ndarray, junctions: int, least_left: float, work: Work, share: Lanes) -> tuple[Lanes, Lanes]:
+    """Apply each lane's share of the changes of head. Returns the sums of the flows' errors and sizes.
 
-    Under a square law, a step d to a flow q leaves an error of d²/2q, and near zero flow of at most d. Apart from
-    that, a link with next to no loss turns the rounding of a large change of head into a flow that balances nothing.
+    Under a square law, a step d to a flow q leaves an error of d²/2q, and near zero flow of at most d. Each link's
+    is left in `work.correction`.
     """
-    rounding, moved_ft = _ROUNDING if is_single(share) else 0.0, like(work.flow, 0)
     for node in range(junctions):
         work.head[node] += share * work.excess[node]
-        moved_ft = larger(moved_ft, abs(work.excess[node]) - rounding * abs(work.head[node]))
     for row in range(len(links)):
         work.correction[row] = change = _change(work, links[row], row)
         work.flow[row] += share * change
-    errors = flows = beyond = widest = like(work.flow, 0)
+    errors, flows = like(work.flow, 0), like(work.flow, 0)
     for row in range(len(links)):
-        change, flow, conductance = abs(work.correction[row]), abs(work.flow[row]), work.conductance[row]
+        change, flow = abs(work.correction[row]), abs(work.flow[row])
         # Where both are zero the quotient is no number, and `larger` takes the other.
-        error = change * larger(change / (2 * flow + change), effort.least_left)
+        work.correction[row] = error = change * larger(change / (2 * flow + change), least_left)
         errors += error
         flows += flow
-        # A closed link's law is linear, and leaves no error of head.
-        is_open = conductance > 2 / CLOSED_GRADIENT
-        beyond = where(is_open, larger(error - effort.head_tolerance_ft * conductance, beyond), beyond)
-        widest = larger(widest, conductance)
-    errors += rounding * moved_ft * widest
-    return (errors <= effort.tolerance * larger(flows, least_cfs)) & (beyond <= 0)
+    return errors, flows
+
+
+@inner
+def _heads_settled(grid: Grid, work: Work, spare_cfs: Lanes) -> Mask:
+    """The lanes in which no link's error is worth much head, and rounding has upset no flow by more than is to spare.
+
+    A link with next to no loss turns the rounding of a large change of head into a flow that balances nothing.
+    """
+    beyond, widest = like(work.flow, 0), like(work.flow, 0)
+    for row in range(grid.pipes):
+        over = work.correction[row] - _HEAD_ERROR_FT * work.conductance[row]
+        beyond, widest = larger(over, beyond), larger(work.conductance[row], widest)
+    for row in range(grid.pipes, len(grid.links)):
+        # A closed link's law is linear, and leaves no error of head. One loop with a branch is markedly slower.
+        conductance = work.conductance[row]
+        over = where(conductance > 2 / CLOSED_GRADIENT, work.correction[row] - _HEAD_ERROR_FT * conductance, 0)
+        beyond, widest = larger(over, beyond), larger(conductance, widest)
+    moved_ft = like(work.flow, 0)
+    for node in range(grid.junctions):
+        moved_ft = larger(abs(work.excess[node]) - _ROUNDING * abs(work.head[node]), moved_ft)
+    return (beyond <= 0) & (_ROUNDING * moved_ft * widest <= spare_cfs)
 
 
 @inner

@@ -26,8 +26,6 @@ from pumpdb.reasons import Reason
 _SINGLE_TRIALS, _DOUBLE_TRIALS = 25, 200
 # EPANET's accuracy, which single precision asks of the error left and double of the last change: see `solver.balance`.
 _TOLERANCE, _SINGLE_LEAST_LEFT, _DOUBLE_LEAST_LEFT = 1e-5, 1e-3, 1.0
-# The most that single precision may leave of any one link's error of head.
-_SINGLE_HEAD_FT = 1e-3
 # The least gradient of a link's loss: this head over the network's scale of flow, and EPANET's own in ft/cfs.
 _SINGLE_FLOOR_FT, _DOUBLE_FLOOR = 1e-3, 1e-7
 
@@ -51,8 +49,8 @@ class Stepper:
         self._needs_double = len(self.grid.controls) > 0
         self._switches = cache(layout.switches)
         floor, accuracy = _SINGLE_FLOOR_FT / self.grid.flow_scale_cfs, layout.problem.network.options.accuracy
-        self._single = Effort(_SINGLE_TRIALS, _TOLERANCE, _SINGLE_HEAD_FT, _SINGLE_LEAST_LEFT, floor)
-        self._double = Effort(_DOUBLE_TRIALS, accuracy, np.inf, _DOUBLE_LEAST_LEFT, _DOUBLE_FLOOR)
+        self._single = Effort(_SINGLE_TRIALS, _TOLERANCE, _SINGLE_LEAST_LEFT, floor)
+        self._double = Effort(_DOUBLE_TRIALS, accuracy, _DOUBLE_LEAST_LEFT, _DOUBLE_FLOOR)
         self._of_thread = threading.local()
 
     def run(self, moment: Moment, counts: tuple[int, ...], guess: Guess, ledger: Floats, most_steps: int) -> int:

@@ -145,7 +145,6 @@ class Effort(NamedTuple):
 
     trials: int
     tolerance: float
-    head_tolerance_ft: float
     least_left: float
     least_gradient: float
 
