@@ -87,19 +87,20 @@ def sweep(
     while waiting and steps < most_steps:
         steps += 1
         solutions += waiting
-        # The few slowest lanes of each batch are left for a second pass, where they hold up only each other.
-        turn, count, stragglers = queue, waiting, _STRAGGLERS if waiting > 4 * WIDTH else 0
+        # The few slowest lanes of each batch are left for another pass, where they hold up only each other.
+        turn, count, stragglers = queue, waiting, _STRAGGLERS
         while count:
-            unsolved = 0
+            unsolved, stragglers = 0, stragglers if count > 4 * WIDTH else 0
             for first in range(0, count, WIDTH):
                 lanes = turn[first : min(first + WIDTH, count)]
                 _gather(ledger, lanes, batch)
                 if take_step(grid, moment, switches, guess, effort, work, rows(batch, 0), stragglers):
-                    unsolved = _set_aside(batch, lanes, ledger, retries if stragglers else spare, unsolved)
+                    unsolved = _set_aside(batch, lanes, ledger, retries, unsolved)
                 _scatter(batch, lanes, ledger)
                 _scatter(scratch.memory, lanes, solved)
             failures += 0 if stragglers else unsolved
-            turn, count, stragglers = retries, unsolved if stragglers else 0, 0
+            turn, count, stragglers = retries, unsolved if stragglers else 0, stragglers // 3
+            retries, spare = spare, retries
         waiting = _keep_live(ledger, moment.end_seconds, queue, waiting)
     if not len(solved):
         for state in queue[:waiting]:
