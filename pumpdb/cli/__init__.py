@@ -131,6 +131,8 @@ def main() -> None:
     """Run the command line."""
     # Our matrices are tiny, and a pool of BLAS threads would only spin beside the search's own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Typer reads options with pydantic, which would otherwise search every installed package for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     # Importing the libraries makes many objects and no garbage. Sweeping them, then and at exit, is a fifth of a run.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)

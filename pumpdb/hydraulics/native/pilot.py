@@ -60,7 +60,9 @@ class Pilot:
     def _learn(self, period: int, counts: tuple[int, ...]) -> _Lesson:
         while len(self._populations) <= period:
             self._populations.append(self._next_population(len(self._populations) - 1))
-        grid, guesses = self._stepper.grid, [self._cold]
+        # Where every choice has been tried in the period before, its guess is a far better start.
+        warm = period > 0 and self.choices <= _CHOICES_A_PERIOD
+        grid, guesses = self._stepper.grid, [self._lesson(period - 1, counts).guesses[-1] if warm else self._cold]
         ledger = new_ledger(self._populations[period], period * self._problem.scenario.horizon.period_seconds)
         for moment in self._moments[period]:
             # States that have broken a limit still teach what the flows are like.
@@ -81,7 +83,8 @@ class Pilot:
         sound = np.abs(heads).max(axis=0) < 1e4
         if sound.sum() < _LEAST_SOLUTIONS:
             return None
-        return fit(np.vstack([flows, heads])[:, sound], len(flows), grid.junctions, len(grid.tanks))
+        solved = np.vstack([flows, heads])
+        return fit(solved if sound.all() else solved[:, sound], len(flows), grid.junctions, len(grid.tanks))
 
     def _next_population(self, period: int) -> Floats:
         random = np.random.default_rng(period + 1)
