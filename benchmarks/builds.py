@@ -146,10 +146,10 @@ def _dask_row(workspace: Path, scratch: Path) -> Row:
         return Row(work, mark, "Dask is not installed", None)
     with _cluster(workspace) as address:
         _build(SCENARIOS / "anytown-paper-1.toml", scratch, 2, "--scheduler", address)  # Warms the workers.
-        dask = _build(SCENARIOS / f"{MEDIUM}.toml", scratch, 2, "--scheduler", address)
-    threads = _build(SCENARIOS / f"{MEDIUM}.toml", scratch, 2)
-    extra = dask.seconds / threads.seconds - 1
-    return Row(work, mark, f"{extra:+.0%}", extra <= 0.2 and dask.rows == threads.rows)
+        turns = (("--scheduler", address), (), (), ("--scheduler", address))
+        runs = [_build(SCENARIOS / f"{MEDIUM}.toml", scratch, 2, *options) for options in turns]
+    extra = (runs[0].seconds + runs[3].seconds) / (runs[1].seconds + runs[2].seconds) - 1
+    return Row(work, mark, f"{extra:+.0%}", extra <= 0.2 and len({run.rows for run in runs}) == 1)
 
 
 @contextmanager
