@@ -7,7 +7,7 @@ import streamlit as st
 from pumpdb_app import source, words
 from pumpdb_app.desk import follow_address
 
-from pumpdb.errors import PumpdbError
+from pumpdb.core.errors import PumpdbError
 
 st.set_page_config(page_title="pumpdb", page_icon="💧", layout="wide", initial_sidebar_state=310)
 # The menu empties the address. Filled again before the change of page, it is one step in the browser's history.

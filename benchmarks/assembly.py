@@ -8,9 +8,9 @@ from unittest import mock
 from numba import njit
 
 from benchmarks.harness import Row
-from pumpdb.bundled import SCENARIOS
-from pumpdb.hydraulics.native import stepper
+from pumpdb.core.bundled import SCENARIOS
 from pumpdb.hydraulics.native.engine import NativeEngine
+from pumpdb.hydraulics.native.timestep import stepper
 from pumpdb.network.bind import bind
 from pumpdb.scenario.load import load_scenario
 

@@ -15,7 +15,7 @@ from unittest.mock import patch
 
 from benchmarks.harness import Row, run_pumpdb
 from pumpdb.batch.reports import STOPPED_STATUS
-from pumpdb.bundled import SCENARIOS
+from pumpdb.core.bundled import SCENARIOS
 
 MEDIUM, LARGE, CEILED = "anytown-paper-2", "anytown-paper-3", "anytown-3"
 VERIFY_SAMPLE = 10_000

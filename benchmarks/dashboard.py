@@ -5,8 +5,8 @@ from statistics import median
 
 from benchmarks.browser import NO_BROWSER, SCREEN, find_chromium, launched, option_of, served
 from benchmarks.harness import Row, built
+from pumpdb.core.switching import runs
 from pumpdb.query import Filters, Ranked, Warehouse
-from pumpdb.switching import runs
 
 WORK, MARK_SECONDS = "dashboard: a filter change repaints, demo warehouse", 1.0
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from benchmarks.epanet_speed import seconds_per_solution
 from benchmarks.harness import SHARED, Row
-from pumpdb.bundled import SCENARIOS
+from pumpdb.core.bundled import SCENARIOS
 from pumpdb.hydraulics.choose import make_engine
 from pumpdb.network.bind import bind
 from pumpdb.scenario.load import load_scenario, make_scenario
 from pumpdb.scenario.model import ModelFile
-from pumpdb.search.tree import Tree
+from pumpdb.search.exact.tree import Tree
 
 ROUNDS = 3
 

@@ -10,12 +10,12 @@ from ctypes import c_long
 import numpy as np
 from numba import njit
 
-from pumpdb.hydraulics.epanet.rig import calls
+from pumpdb.core.schedule import assign, parse_schedule
+from pumpdb.hydraulics.epanet.project import calls
 from pumpdb.network import codes, inp
 from pumpdb.network.toolkit import Project
 from pumpdb.network.write import scheduled_inp
 from pumpdb.scenario.model import ModelFile
-from pumpdb.schedule import assign, parse_schedule
 
 
 @njit(nogil=True)

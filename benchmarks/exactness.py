@@ -9,14 +9,14 @@ import numpy as np
 
 from benchmarks.harness import Row, built
 from pumpdb.batch.replay import counts_of
-from pumpdb.bundled import SCENARIOS
+from pumpdb.core.bundled import SCENARIOS
+from pumpdb.core.units import METRES_PER_FT
 from pumpdb.hydraulics.choose import make_engine
 from pumpdb.network.bind import bind
-from pumpdb.network.units import METRES_PER_FT
 from pumpdb.scenario.load import load_scenario
-from pumpdb.search.search import Search
-from pumpdb.store.picks import Stored
-from pumpdb.store.published import find_manifest
+from pumpdb.search.exact.search import Search
+from pumpdb.store.lifecycle.published import find_manifest
+from pumpdb.store.write.picks import Stored
 
 SAMPLED, SEARCHED, DAYS = "anytown-paper-3", "anytown-paper-2", 5000
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import psutil
 
-from pumpdb.bundled import SCENARIOS
+from pumpdb.core.bundled import SCENARIOS
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

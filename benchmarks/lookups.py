@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.harness import Row, built, run_pumpdb
-from pumpdb.bundled import SCENARIOS
+from pumpdb.core.bundled import SCENARIOS
 from pumpdb.query import Filters, Warehouse
 
 FILTERS = [

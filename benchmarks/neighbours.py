@@ -9,11 +9,11 @@ import duckdb
 import pyarrow
 
 from benchmarks.harness import Row, built
+from pumpdb.core.schedule import parse_schedule, schedule_text
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
-from pumpdb.schedule import parse_schedule, schedule_text
-from pumpdb.store.picks import Stored
-from pumpdb.store.published import find_manifest, stored_scenario
+from pumpdb.store.lifecycle.published import find_manifest, stored_scenario
+from pumpdb.store.write.picks import Stored
 
 SCENARIO, CHANGES = "anytown-paper-3", 10_000
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pumpdb
 from benchmarks.harness import SHARED, Row, run_pumpdb
-from pumpdb.bundled import SCENARIOS
+from pumpdb.core.bundled import SCENARIOS
 
 MARKS = {"anytown-1": (3900.24, 1.5), "anytown-2": (3606.82, 6), "anytown-3": (3575.54, 40)}
 VAN_ZYL_SECONDS = 300

@@ -14,9 +14,9 @@ import math
 import random
 from collections import defaultdict
 
-from pumpdb.clock import clock_text
+from pumpdb.core.clock import clock_text
+from pumpdb.core.units import FLOWS_PER_CFS
 from pumpdb.network.bind import bind
-from pumpdb.network.units import FLOWS_PER_CFS
 from pumpdb.scenario.load import make_scenario
 from pumpdb.scenario.model import ModelFile
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumpdb.core.reasons import Reason
+from pumpdb.core.schedule import costs_agree, schedule_text
 from pumpdb.network.bind import bind
-from pumpdb.reasons import Reason
 from pumpdb.scenario.load import load_scenario
-from pumpdb.schedule import costs_agree, schedule_text
-from pumpdb.search.search import Search
+from pumpdb.search.exact.search import Search
 
 
 class Row(NamedTuple):

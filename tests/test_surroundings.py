@@ -11,7 +11,7 @@ import pytest
 UNCACHED = """
 import numpy as np
 from pumpdb.hydraulics.epanet.compiled import run_day
-from pumpdb.store.rows import _scale
+from pumpdb.store.write.rows import _scale
 
 scaled = np.zeros(1, np.int32)
 _scale(np.array([1.5], np.float32), 1000, scaled)

@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
-from pumpdb.clock import Window
-from pumpdb.errors import InputError, did_you_mean
+from pumpdb.core.clock import Window
+from pumpdb.core.errors import InputError, did_you_mean
+from pumpdb.core.schedule import parse_schedule
 from pumpdb.query import Build, Filters, read_forecast, read_tariff
-from pumpdb.schedule import parse_schedule
 
 Link = Mapping[str, Sequence[str]]
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import streamlit as st
 
-from pumpdb.clock import Window
-from pumpdb.errors import PumpdbError
+from pumpdb.core.clock import Window
+from pumpdb.core.errors import PumpdbError
+from pumpdb.core.schedule import parse_schedule
 from pumpdb.query import Answer, Build
-from pumpdb.schedule import parse_schedule
 from pumpdb_app import series, summary, words
 from pumpdb_app.choices import Choices
 from pumpdb_app.desk import Desk, change, change_filters, current, keep, open_desk

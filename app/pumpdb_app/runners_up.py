@@ -2,8 +2,8 @@
 
 import streamlit as st
 
+from pumpdb.core.switching import runs
 from pumpdb.query import Answer, Build, Ranked
-from pumpdb.switching import runs
 from pumpdb_app import words
 from pumpdb_app.charts.timeline import timeline
 from pumpdb_app.desk import Desk, change

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import streamlit as st
 
-from pumpdb.clock import DAY_SECONDS, Window
+from pumpdb.core.clock import DAY_SECONDS, Window
 from pumpdb.query import Build, read_forecast, read_tariff
 from pumpdb_app import words
 from pumpdb_app.choices import MOST_CHARGE

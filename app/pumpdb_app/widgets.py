@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from pumpdb.errors import PumpdbError
+from pumpdb.core.errors import PumpdbError
 from pumpdb_app import words
 
 

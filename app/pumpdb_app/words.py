@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from pumpdb.clock import clock_text
+from pumpdb.core.clock import clock_text
 from pumpdb.query import Build, Filters, Relaxation
 
 LABELS = {

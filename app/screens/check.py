@@ -10,11 +10,11 @@ from pumpdb_app.desk import Desk
 from pumpdb_app.widgets import show_table
 
 import pumpdb
-from pumpdb.clock import clock_text
+from pumpdb.core.clock import clock_text
 from pumpdb.query import Answer, Build, Ranked
 
 if TYPE_CHECKING:
-    from pumpdb.explanation import Explanation
+    from pumpdb.api.explain import Explanation
 
 ACROSS = 3
 LISTED = 10

@@ -11,9 +11,9 @@ from pumpdb_app.widgets import show_table
 
 import pumpdb
 from pumpdb.batch.reports import bytes_text
-from pumpdb.errors import PumpdbError
+from pumpdb.core.errors import PumpdbError
+from pumpdb.core.records import cell_text, csv_text
 from pumpdb.query import Table, analyses
-from pumpdb.records import cell_text, csv_text
 
 MOST_ROWS = 10_000
 MOST_SECONDS = 60

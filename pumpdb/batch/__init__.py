@@ -1,1 +1,1 @@
-"""Builds that can be left alone: shards, resuming, local threads or Dask, and the upkeep of a warehouse."""
+"""Builds that can be left alone: shards, resuming, and local threads or Dask."""

@@ -12,17 +12,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pumpdb import __version__
-from pumpdb.batch.pools import Submit, run_shard
 from pumpdb.batch.versions import solver_versions
-from pumpdb.errors import InputError, PumpdbError
-from pumpdb.store.files import aside
-from pumpdb.store.inputs import read_inputs
+from pumpdb.batch.workers import Submit, run_shard
+from pumpdb.core.errors import InputError, PumpdbError
+from pumpdb.store.format.files import aside
+from pumpdb.store.format.inputs import read_inputs
 
 if TYPE_CHECKING:
     from pumpdb.network.problem import Problem
+    from pumpdb.search.exact.search import Search
     from pumpdb.search.results import Shard
-    from pumpdb.search.search import Search
-    from pumpdb.store.draft import Draft, Finished
+    from pumpdb.store.write.draft import Draft, Finished
 
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 60
@@ -192,7 +192,7 @@ _searches: dict[tuple[str, str], "Search"] = {}
 
 def _search_for(fingerprint: str, engine: str, problem: Callable[[], "Problem"]) -> "Search":
     """A Search cannot be sent, so each worker makes its own and keeps the latest."""
-    from pumpdb.search.search import Search
+    from pumpdb.search.exact.search import Search
 
     with _preparing:
         if (fingerprint, engine) not in _searches:
@@ -204,7 +204,7 @@ def _search_for(fingerprint: str, engine: str, problem: Callable[[], "Problem"])
 
 def _warm_worker(problem: "Problem", fingerprint: str, engine: str) -> None:
     cold = not _searches
-    import_module("pumpdb.store.draft")
+    import_module("pumpdb.store.write.draft")
     search = _search_for(fingerprint, engine, lambda: problem)
     if cold:
         search.estimate()
@@ -232,7 +232,7 @@ def _run_on_worker(token: str, release: str, index: int) -> "Finished":
 
 @lru_cache(maxsize=1)
 def _draft_in(folder: Path) -> "Draft":
-    from pumpdb.store.draft import load_draft
+    from pumpdb.store.write.draft import load_draft
 
     draft = load_draft(folder)
     if draft is None:

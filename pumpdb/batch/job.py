@@ -7,26 +7,26 @@ from dataclasses import dataclass
 from typing import Any
 
 from pumpdb.batch import replay
+from pumpdb.batch.estimates import Sizing, TooBigError, beyond_any_ceiling, size_up, too_big
 from pumpdb.batch.options import Allowance
-from pumpdb.batch.pools import Pool, run_shards
 from pumpdb.batch.reports import BuildResult, Listener, Progress, bytes_text, count_text, duration_text, stored_result
-from pumpdb.batch.sizing import Sizing, TooBigError, beyond_any_ceiling, size_up, too_big
-from pumpdb.errors import PumpdbError
+from pumpdb.batch.workers import Pool, run_shards
+from pumpdb.core.errors import PumpdbError
 from pumpdb.hydraulics.choose import choose_engine
 from pumpdb.hydraulics.skeleton_error import measure_error
 from pumpdb.network import cautions
 from pumpdb.network.bind import bind
 from pumpdb.scenario.model import Profile, Scenario
+from pumpdb.search.exact.search import Search
 from pumpdb.search.results import Estimate, Plan, StoppedError
-from pumpdb.search.search import Search
-from pumpdb.store.bands import consolidate, guess_edges
-from pumpdb.store.describe import describe_day
-from pumpdb.store.draft import Draft, Finished, begin_draft, find_draft
-from pumpdb.store.manifest import Manifest
-from pumpdb.store.picks import Stored
-from pumpdb.store.publish import publish
-from pumpdb.store.sweep import retire, tidy
-from pumpdb.store.writer import Writer
+from pumpdb.store.format.manifest import Manifest
+from pumpdb.store.lifecycle.cleanup import retire, tidy
+from pumpdb.store.lifecycle.writer import Writer
+from pumpdb.store.write.bands import consolidate, guess_edges
+from pumpdb.store.write.describe import describe_day
+from pumpdb.store.write.draft import Draft, Finished, begin_draft, find_draft
+from pumpdb.store.write.picks import Stored
+from pumpdb.store.write.publish import publish
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from pumpdb.errors import InputError
+from pumpdb.core.errors import InputError
 from pumpdb.scenario.model import Profile, Scenario
 
 Place = str | os.PathLike[str]

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+from pumpdb.core.reasons import meaning
+from pumpdb.core.schedule import COST_DECIMALS, Counts, costs_agree
 from pumpdb.hydraulics.epanet.judge import Judge, Verdict
 from pumpdb.network.problem import Problem
-from pumpdb.reasons import meaning
-from pumpdb.schedule import COST_DECIMALS, Counts, costs_agree
 from pumpdb.search.results import StoppedError
-from pumpdb.store.manifest import Difference, Verification
-from pumpdb.store.picks import Pick, Stored
+from pumpdb.store.format.manifest import Difference, Verification
+from pumpdb.store.write.picks import Pick, Stored
 
 CHEAPEST = 20
 BUILD_SAMPLE = 200

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from pumpdb.store.manifest import Manifest
-from pumpdb.store.outcome import why_empty
+from pumpdb.store.format.manifest import Manifest
+from pumpdb.store.format.outcome import why_empty
 
 Status = Literal["built", "repaired", "unchanged", "stopped", "refused", "invalid", "failed"]
 

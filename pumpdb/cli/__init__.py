@@ -17,7 +17,7 @@ from typer.core import TyperGroup
 
 from pumpdb import __version__
 from pumpdb.cli.common import note
-from pumpdb.errors import PumpdbError
+from pumpdb.core.errors import PumpdbError
 
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141

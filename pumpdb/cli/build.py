@@ -16,7 +16,7 @@ import typer
 from pumpdb.batch import options
 from pumpdb.cli.common import DEFAULT_WAREHOUSE, Format, FormatOption, WarehouseOption, note, print_rows
 from pumpdb.cli.progress import shown_progress
-from pumpdb.errors import InputError
+from pumpdb.core.errors import InputError
 
 _DURATION = re.compile(r"(?:(\d+(?:\.\d+)?)h)?(?:(\d+(?:\.\d+)?)m(?:in)?)?(?:(\d*\.?\d+)s?)?", re.ASCII)
 
@@ -72,9 +72,10 @@ def build(
     """
     seconds = None if time_limit is None else duration_seconds(time_limit)
     with caught_signals() as caught, shown_progress() as progress:
-        from pumpdb.batch import building, reports
+        from pumpdb.api import build
+        from pumpdb.batch import reports
 
-        results = building.build(
+        results = build.build(
             files,
             warehouse=warehouse,
             profiles=profile,

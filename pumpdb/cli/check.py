@@ -12,7 +12,7 @@ from pumpdb.cli.build import Engine, EngineOption, MaxHoursOption, MaxRowsOption
 from pumpdb.cli.common import DEFAULT_WAREHOUSE, Format, FormatOption, WarehouseOption, note, print_rows, say
 
 if TYPE_CHECKING:
-    from pumpdb.batch.sizing import Sizing
+    from pumpdb.batch.estimates import Sizing
 
 _VERDICTS = {True: "within the limits", False: "too big: it would be refused", None: "depends on the ceiling"}
 
@@ -34,9 +34,9 @@ def check(
 
     Example: pumpdb check town.toml --workers 8
     """
-    from pumpdb.batch import sizing
+    from pumpdb.api.check import check as check_scenario
 
-    sizings = sizing.check(
+    sizings = check_scenario(
         file,
         profiles=profile,
         warehouse=warehouse,

@@ -15,8 +15,8 @@ from typing import Annotated, Any
 
 import typer
 
-from pumpdb.records import cell_text, csv_text, json_text
-from pumpdb.switching import runs
+from pumpdb.core.records import cell_text, csv_text, json_text
+from pumpdb.core.switching import runs
 
 NO_MATCH = 3
 """The exit status when nothing matches or a schedule is infeasible: `raise typer.Exit(NO_MATCH)`."""

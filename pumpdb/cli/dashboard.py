@@ -12,9 +12,9 @@ from typing import Annotated
 
 import typer
 
-from pumpdb.bundled import APP
 from pumpdb.cli.common import DEFAULT_WAREHOUSE, WarehouseOption, note
-from pumpdb.errors import InputError, PumpdbError
+from pumpdb.core.bundled import APP
+from pumpdb.core.errors import InputError, PumpdbError
 
 
 def dashboard(

@@ -22,10 +22,10 @@ def demo(
 
     Example: pumpdb demo --warehouse demo-warehouse
     """
-    from pumpdb.batch import demonstration
+    from pumpdb.api import demo
 
     with shown_progress() as progress:
-        answer = demonstration.demo(warehouse=warehouse, workers=workers, progress=progress)
+        answer = demo.demo(warehouse=warehouse, workers=workers, progress=progress)
     note("")
     print_answer(answer, output)
     place = "" if warehouse == DEFAULT_WAREHOUSE else f' --warehouse "{warehouse}"'

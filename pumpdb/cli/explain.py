@@ -16,11 +16,11 @@ from pumpdb.cli.common import (
     print_table,
     say,
 )
-from pumpdb.clock import moment_text
-from pumpdb.switching import runs
+from pumpdb.core.clock import moment_text
+from pumpdb.core.switching import runs
 
 if TYPE_CHECKING:
-    from pumpdb.explanation import Explanation
+    from pumpdb.api.explain import Explanation
 
 _JUNCTIONS_SHOWN = 5
 _TANK_COLUMNS = 6

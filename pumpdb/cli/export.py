@@ -30,7 +30,7 @@ def export(
     \b
     Example: pumpdb export anytown 121211110022222121000111 --output today.inp
     """
-    from pumpdb.export import export_schedule
+    from pumpdb.api.export import export_schedule
 
     exported = export_schedule(
         warehouse,

@@ -26,9 +26,9 @@ def init(
 
     Example: pumpdb init town.inp --output town.toml
     """
-    from pumpdb import template
+    from pumpdb.api import init
 
-    draft = template.init(model, output=output, force=force, encoding=encoding)
+    draft = init.init(model, output=output, force=force, encoding=encoding)
     say(str(draft.path))
     for text in draft.notes:
         note(f"Note: {text}")

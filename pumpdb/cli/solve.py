@@ -31,9 +31,9 @@ def solve(
     """
     seconds = None if time_limit is None else duration_seconds(time_limit)
     with caught_signals() as caught:
-        from pumpdb import solving
+        from pumpdb.api import solve
 
-        solution = solving.solve(
+        solution = solve.solve(
             file,
             profile=profile,
             top=top,

@@ -16,7 +16,7 @@ from pumpdb.cli.common import (
     print_table,
     say,
 )
-from pumpdb.errors import InputError, did_you_mean
+from pumpdb.core.errors import InputError, did_you_mean
 
 _TABLE_ROWS = 1000
 

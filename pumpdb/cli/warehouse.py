@@ -16,13 +16,14 @@ def list_builds(warehouse: WarehouseOption = DEFAULT_WAREHOUSE, output: FormatOp
 
     Example: pumpdb list --format json
     """
-    from pumpdb.batch import upkeep
+    from pumpdb.api.list import Listed
+    from pumpdb.api.list import list_builds as list_stored
     from pumpdb.batch.reports import bytes_text
 
-    listed = upkeep.list_builds(warehouse=warehouse)
+    listed = list_stored(warehouse=warehouse)
     rows = list(map(asdict, listed))
     if output is not Format.TABLE:
-        print_rows(rows, output, columns=[field.name for field in fields(upkeep.Listed)])
+        print_rows(rows, output, columns=[field.name for field in fields(Listed)])
     elif rows:
         for row in rows:
             row["size"] = (row["bytes"] and bytes_text(row["bytes"])) or None
@@ -60,9 +61,9 @@ def verify(
 
     Example: pumpdb verify anytown --sample 10000
     """
-    from pumpdb.batch import verifying
+    from pumpdb.api import verify
 
-    results = verifying.verify(
+    results = verify.verify(
         name, profiles=profile, warehouse=warehouse, sample=sample, seed=seed, workers=workers, note=note
     )
     rows = [asdict(one) | {"result": "ok" if one.ok else "FAILED"} for one in results]
@@ -95,9 +96,9 @@ def remove(
 
     Example: pumpdb remove anytown --profile summer
     """
-    from pumpdb.batch import upkeep
+    from pumpdb.api.remove import remove as remove_stored
 
-    removal = upkeep.remove(name, profiles=profile or None, warehouse=warehouse)
+    removal = remove_stored(name, profiles=profile or None, warehouse=warehouse)
     if output is Format.TABLE:
         say(f'Removed {removal.profiles} profile(s) of "{name}".')
     else:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from pumpdb.errors import InputError
+from pumpdb.core.errors import InputError
 from pumpdb.hydraulics.engine import Engine
 from pumpdb.network import inp
 from pumpdb.network.model import LinkKind, LinkState, Network

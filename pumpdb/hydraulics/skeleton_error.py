@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from pumpdb.core.schedule import Counts
 from pumpdb.hydraulics.epanet.judge import Judge, Solution
 from pumpdb.network.bind import bind
 from pumpdb.network.model import Floats
 from pumpdb.scenario.model import Profile, Scenario
-from pumpdb.schedule import Counts
 
 MAX_SCHEDULES = 50
 

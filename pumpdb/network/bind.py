@@ -5,8 +5,8 @@ from math import gcd
 
 import numpy as np
 
-from pumpdb.clock import DAY_SECONDS, clock_text
-from pumpdb.errors import InputError, did_you_mean
+from pumpdb.core.clock import DAY_SECONDS, clock_text
+from pumpdb.core.errors import InputError, did_you_mean
 from pumpdb.network import day, limits, skeleton, survey
 from pumpdb.network.model import LinkState, Network
 from pumpdb.network.problem import Problem

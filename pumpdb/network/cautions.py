@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from statistics import fmean
 
+from pumpdb.core.units import KW_PER_HP
 from pumpdb.network import inp
 from pumpdb.network.bind import bind, demand_multipliers
 from pumpdb.network.own_day import run_own_day
 from pumpdb.network.read import read_network
-from pumpdb.network.units import KW_PER_HP
 from pumpdb.scenario.model import ModelFile, Profile, Scenario
 
 _WORDS_READ = 40

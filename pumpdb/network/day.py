@@ -6,7 +6,7 @@ from math import gcd
 
 import numpy as np
 
-from pumpdb.clock import DAY_SECONDS
+from pumpdb.core.clock import DAY_SECONDS
 from pumpdb.network.model import Floats, Ints, Network, Times
 from pumpdb.network.problem import Prices
 from pumpdb.scenario.model import Tariff

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pumpdb.errors import InputError, did_you_mean
+from pumpdb.core.errors import InputError, did_you_mean
 from pumpdb.network.model import Floats, Network, Tank
 from pumpdb.network.problem import Bounds
 from pumpdb.scenario.model import Profile, Scenario

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpdb.clock import DAY_SECONDS
-from pumpdb.errors import PumpdbError
+from pumpdb.core.clock import DAY_SECONDS
+from pumpdb.core.errors import PumpdbError
 from pumpdb.network import codes
 from pumpdb.network.model import Floats, Network
 from pumpdb.network.read import read_network

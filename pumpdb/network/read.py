@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from pumpdb.errors import InputError
+from pumpdb.core.errors import InputError
+from pumpdb.core.units import KW_PER_HP, METRES_PER_FT, PSI_PER_FT, WATER_VISCOSITY_FT2_PER_S, units_of
 from pumpdb.network import codes, inp
 from pumpdb.network.model import (
     Control,
@@ -28,7 +29,6 @@ from pumpdb.network.model import (
     Units,
 )
 from pumpdb.network.toolkit import Project
-from pumpdb.network.units import KW_PER_HP, METRES_PER_FT, PSI_PER_FT, WATER_VISCOSITY_FT2_PER_S, units_of
 from pumpdb.scenario.model import ModelFile
 
 _HEADLOSS: tuple[Literal["H-W", "D-W", "C-M"], ...] = ("H-W", "D-W", "C-M")

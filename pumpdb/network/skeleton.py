@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpdb.errors import InputError, did_you_mean
+from pumpdb.core.errors import InputError, did_you_mean
+from pumpdb.core.units import METRES_PER_FT
 from pumpdb.network import inp
 from pumpdb.network.model import LinkKind, LinkState, Network
 from pumpdb.network.read import read_network
 from pumpdb.network.survey import Survey, read_rules
-from pumpdb.network.units import METRES_PER_FT
 from pumpdb.scenario.model import ModelFile, Scenario
 
 _NODE_SECTIONS = ("[JUNCTIONS]", "[COORDINATES]")

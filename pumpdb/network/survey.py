@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpdb.errors import InputError, did_you_mean
+from pumpdb.core.errors import InputError, did_you_mean
 from pumpdb.network import inp
 from pumpdb.network.model import LinkKind, Network, Pump
 from pumpdb.scenario.model import MAX_STATION_PUMPS, Scenario, Station

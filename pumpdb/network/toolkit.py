@@ -17,7 +17,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pumpdb.errors import InputError, PumpdbError
+from pumpdb.core.errors import InputError, PumpdbError
 from pumpdb.network import codes, inp
 from pumpdb.network.model import Floats
 from pumpdb.scenario.model import ModelFile

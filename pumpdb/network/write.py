@@ -5,8 +5,8 @@ from ctypes import byref, c_long
 
 import numpy as np
 
-from pumpdb.clock import clock_text
-from pumpdb.errors import InputError
+from pumpdb.core.clock import clock_text
+from pumpdb.core.errors import InputError
 from pumpdb.network import codes, day, inp
 from pumpdb.network.model import Floats, Ints, LinkKind, Network, Times
 from pumpdb.network.problem import Problem

@@ -1,11 +1,11 @@
 """Answers from the warehouse, without simulating. Nothing here imports hydraulics, Numba, WNTR, NumPy or pandas."""
 
+from pumpdb.core.filters import Filters
+from pumpdb.query.analysis.forecast import Nearest
 from pumpdb.query.answer import Answer, Ranked, Relaxation
 from pumpdb.query.build import Build
-from pumpdb.query.examples import Analysis, analyses
-from pumpdb.query.filters import Filters
-from pumpdb.query.forecast import Nearest
 from pumpdb.query.series import read_forecast, read_tariff
+from pumpdb.query.sql.examples import Analysis, analyses
 from pumpdb.query.table import Table
 from pumpdb.query.warehouse import Warehouse
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+from pumpdb.core.filters import Filters
+from pumpdb.core.ranking import Costed, Ranking
 from pumpdb.query.build import Build
-from pumpdb.query.filters import Filters
 from pumpdb.query.table import Table
-from pumpdb.ranking import Costed, Ranking
 
 if TYPE_CHECKING:
     import pandas

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from pumpdb.clock import DAY_SECONDS, Window, clock_text
+from pumpdb.core.clock import DAY_SECONDS, Window, clock_text
 from pumpdb.query.series import Series, period_prices, read_tariff
 from pumpdb.scenario.model import Limits, Station
-from pumpdb.store.manifest import Manifest, Verification
+from pumpdb.store.format.manifest import Manifest, Verification
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
-from pumpdb.clock import DAY_SECONDS, clock_text
-from pumpdb.errors import InputError
-from pumpdb.query.filters import LARGEST_NUMBER, number
+from pumpdb.core.clock import DAY_SECONDS, clock_text
+from pumpdb.core.errors import InputError
+from pumpdb.core.filters import LARGEST_NUMBER, number
 
 Series = str | os.PathLike[str] | bytes | Iterable[float]
 """A CSV file's path or content, or values in equal slices of the clock day from 00:00."""
@@ -22,7 +22,7 @@ def read_tariff(tariff: Series, *, name: str | None = None) -> tuple[float, ...]
     `name` stands for the tariff in messages.
     """
     if isinstance(tariff, str | os.PathLike | bytes):
-        from pumpdb.scenario.series import read_prices
+        from pumpdb.scenario.series.reading import read_prices
 
         tariff = read_prices(tariff, name)
     return _slices(tariff, name or "The tariff", -LARGEST_PRICE, LARGEST_PRICE)
@@ -31,7 +31,7 @@ def read_tariff(tariff: Series, *, name: str | None = None) -> tuple[float, ...]
 def read_forecast(forecast: Series, *, name: str | None = None) -> tuple[float, ...]:
     """The same for multipliers of the base demand."""
     if isinstance(forecast, str | os.PathLike | bytes):
-        from pumpdb.scenario.series import read_multipliers
+        from pumpdb.scenario.series.reading import read_multipliers
 
         forecast = read_multipliers(forecast, name)
     return _slices(forecast, name or "The forecast", 0, LARGEST_NUMBER)

@@ -8,26 +8,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pumpdb.errors import InputError
-from pumpdb.query import explore
+from pumpdb.core.errors import InputError
+from pumpdb.core.filters import Filters, number
+from pumpdb.core.schedule import parse_schedule
+from pumpdb.query.analysis import explore
+from pumpdb.query.analysis.forecast import Nearest, nearest
+from pumpdb.query.analysis.tradeoff import COUNTED, tradeoff
 from pumpdb.query.answer import Answer, Ranked
 from pumpdb.query.build import Build, describe
-from pumpdb.query.filters import Filters, number
-from pumpdb.query.forecast import Nearest, nearest
-from pumpdb.query.pricing import Pricing
-from pumpdb.query.question import Question
-from pumpdb.query.reader import Reader
-from pumpdb.query.relax import relaxations
-from pumpdb.query.selection import Rank
+from pumpdb.query.lookup.pricing import Pricing
+from pumpdb.query.lookup.question import Question
+from pumpdb.query.lookup.reader import Reader
+from pumpdb.query.lookup.relax import relaxations
+from pumpdb.query.lookup.selection import Rank
 from pumpdb.query.series import Series, read_forecast
 from pumpdb.query.table import Table
-from pumpdb.query.tradeoff import COUNTED, tradeoff
 from pumpdb.scenario.model import Scenario
-from pumpdb.schedule import parse_schedule
-from pumpdb.store import layout, published
-from pumpdb.store.files import read_json
-from pumpdb.store.manifest import Manifest
-from pumpdb.store.readers import reading
+from pumpdb.store.format import paths
+from pumpdb.store.format.files import read_json
+from pumpdb.store.format.manifest import Manifest
+from pumpdb.store.lifecycle import published
+from pumpdb.store.lifecycle.readers import reading
 
 MOST_PROFILES = 64
 """How many profiles one robust lookup may join."""
@@ -55,9 +56,9 @@ class Warehouse:
     def version(self) -> str:
         """A token that changes whenever a build is published or removed. It is cheap, so it can key a cache."""
         token = hashlib.sha256()
-        for scenario in layout.scenario_folders(self.path):
-            current = [layout.current_folder(profile) for profile in layout.profile_folders(scenario)]
-            token.update(ascii((list(filter(None, current)), read_json(scenario / layout.PROFILE_ORDER))).encode())
+        for scenario in paths.scenario_folders(self.path):
+            current = [paths.current_folder(profile) for profile in paths.profile_folders(scenario)]
+            token.update(ascii((list(filter(None, current)), read_json(scenario / paths.PROFILE_ORDER))).encode())
         return token.hexdigest()[:16]
 
     def builds(self, scenario: str | None = None) -> list[Build]:
@@ -212,7 +213,7 @@ class Warehouse:
         `parameters` fill `?` or `$name`. Rows beyond `max_rows` are dropped and the table is marked `truncated`.
         Running past `timeout_seconds` raises PumpdbError.
         """
-        from pumpdb.query.sandbox import run_sql
+        from pumpdb.query.sql.sandbox import run_sql
 
         if max_rows is not None:
             max_rows = number(max_rows, "--max-rows", whole=True, least=1)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pumpdb.clock import DAY_SECONDS, Window
-from pumpdb.errors import did_you_mean
+from pumpdb.core.clock import DAY_SECONDS, Window
+from pumpdb.core.errors import did_you_mean
 from pumpdb.scenario import model_file
 from pumpdb.scenario.model import (
     MAX_STATION_PUMPS,
@@ -20,7 +20,7 @@ from pumpdb.scenario.model import (
     Station,
     Tariff,
 )
-from pumpdb.scenario.series import read_multipliers, read_prices
+from pumpdb.scenario.series.reading import read_multipliers, read_prices
 from pumpdb.scenario.syntax import read_toml
 from pumpdb.scenario.table import MAX_MAGNITUDE, Table
 

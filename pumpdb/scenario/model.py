@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from pumpdb.clock import Window
-from pumpdb.errors import InputError, did_you_mean
+from pumpdb.core.clock import Window
+from pumpdb.core.errors import InputError, did_you_mean
 
 MAX_STATION_PUMPS = 9
 """A schedule has one digit a period."""

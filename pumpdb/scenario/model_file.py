@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from pumpdb.errors import InputError, did_you_mean
+from pumpdb.core.errors import InputError, did_you_mean
 from pumpdb.scenario.model import ModelFile
 from pumpdb.scenario.text import MEGABYTE, NotTextError, UnsureEncodingError, decode, read_bytes
 

@@ -6,7 +6,7 @@ Warehouses hold these records, so a key never changes its meaning, and one added
 from collections.abc import Mapping
 from typing import Any
 
-from pumpdb.clock import Window
+from pumpdb.core.clock import Window
 from pumpdb.scenario.model import Horizon, Limits, ModelFile, Profile, PumpCap, Scenario, Skeleton, Station, Tariff
 
 _BY_ID = ("min_pressure", "max_pressure", "min_level", "max_level")

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any, Self
 
-from pumpdb.errors import InputError
+from pumpdb.core.errors import InputError
 from pumpdb.scenario.text import MEGABYTE, NotTextError, decode, read_bytes
 
 MAX_SCENARIO_BYTES = 4 * MEGABYTE

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, NoReturn, TypeVar
 
-from pumpdb.errors import InputError, did_you_mean
+from pumpdb.core.errors import InputError, did_you_mean
 from pumpdb.scenario.syntax import SpeltFloat
 
 MAX_NAME_LENGTH = 100

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from pumpdb.errors import InputError, did_you_mean
+from pumpdb.core.errors import InputError, did_you_mean
 
 MEGABYTE = 1_000_000
 

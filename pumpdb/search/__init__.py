@@ -1,1 +1,1 @@
-"""Branch and bound over pump counts. It knows nothing of files or of the engines' insides."""
+"""Searches for schedules. They know nothing of files or of the engines' insides."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from pumpdb.core.schedule import COST_DECIMALS
 from pumpdb.network.model import Floats
 from pumpdb.network.problem import Problem
-from pumpdb.schedule import COST_DECIMALS
 
 _ROUGH_KW_PER_CFS_FT = 0.11
 _LEAST_UNITS = 3e5

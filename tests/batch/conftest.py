@@ -3,8 +3,8 @@ import math
 import pytest
 
 import pumpdb
-from pumpdb.batch import building, sizing
-from pumpdb.search.search import Search
+from pumpdb.api import build, check
+from pumpdb.search.exact.search import Search
 from tests.batch.support import CUT_PLAN, content, hurry, write_scenario
 
 
@@ -17,8 +17,8 @@ def several_shards(monkeypatch):
 @pytest.fixture(autouse=True)
 def no_race_with_the_clock(monkeypatch):
     """Compiling, or a loaded machine, may use up any allowance of seconds."""
-    monkeypatch.setattr(building, "GRACE_SECONDS", math.inf)
-    monkeypatch.setattr(sizing, "_CEILING_SECONDS", math.inf)
+    monkeypatch.setattr(build, "GRACE_SECONDS", math.inf)
+    monkeypatch.setattr(check, "_CEILING_SECONDS", math.inf)
 
 
 @pytest.fixture

@@ -9,11 +9,11 @@ import duckdb
 from typer.testing import CliRunner
 
 from pumpdb.batch import replay
-from pumpdb.bundled import SCENARIOS
 from pumpdb.cli import app
-from pumpdb.search.search import Search
-from pumpdb.store import catalog
-from pumpdb.store.published import find_manifest
+from pumpdb.core.bundled import SCENARIOS
+from pumpdb.search.exact.search import Search
+from pumpdb.store.catalog import database
+from pumpdb.store.lifecycle.published import find_manifest
 
 SHARDS = 8
 WHOLE_PLAN = Search.plan
@@ -79,7 +79,7 @@ def flip_a_byte(path, keep_time=False):
 
 def hurry(assign=setattr):
     """For tests that have no DuckDB client to wait for, and are not about the sample."""
-    assign(catalog, "_SETTLE_SECONDS", 0)
+    assign(database, "_SETTLE_SECONDS", 0)
     assign(replay, "BUILD_SAMPLE", 3)
     assign(replay, "CHEAPEST", 3)
 

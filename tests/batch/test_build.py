@@ -14,13 +14,14 @@ from importlib import metadata
 import pytest
 
 import pumpdb
-from pumpdb.batch import building, sizing, versions
-from pumpdb.bundled import SCENARIOS
+from pumpdb.api import build, check
+from pumpdb.batch import versions
+from pumpdb.core.bundled import SCENARIOS
 from pumpdb.network import toolkit
 from pumpdb.scenario.model import Skeleton
-from pumpdb.search.search import Search
-from pumpdb.store import draft
-from pumpdb.store.published import find_manifest, stored_scenario
+from pumpdb.search.exact.search import Search
+from pumpdb.store.lifecycle.published import find_manifest, stored_scenario
+from pumpdb.store.write import draft
 from tests.batch.support import cli, content, profiles, sql, stray_files, write_scenario
 
 pytestmark = pytest.mark.usefixtures("quick")
@@ -74,7 +75,7 @@ def test_a_rerun_loads_neither_the_search_nor_the_catalog_anew(town, root):
     run = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "unchanged" in run.stdout
     imported = set(re.findall(r"\| +([\w.]+)$", run.stderr, re.MULTILINE))
-    assert "pumpdb.batch.building" in imported
+    assert "pumpdb.api.build" in imported
     assert not imported & {"numba", "wntr", "pandas", "pyarrow", "distributed"}
     assert written == {path: path.stat().st_mtime_ns for path in written}
 
@@ -222,7 +223,7 @@ def test_a_force_that_was_given_up_leaves_nothing_and_weakens_no_later_one(tmp_p
 def test_work_in_hand_is_given_up_when_the_grace_after_the_time_limit_ends(town, root, monkeypatch, shards_run):
     def outstay(progress):
         if progress.stage == "searching":
-            monkeypatch.setattr(building, "GRACE_SECONDS", -7200)
+            monkeypatch.setattr(build, "GRACE_SECONDS", -7200)
 
     (result,) = pumpdb.build(town, warehouse=root, time_limit_seconds=3600, workers=1, progress=outstay)
     assert (result.status, len(shards_run) <= 1) == ("stopped", True)
@@ -309,7 +310,7 @@ def test_a_ceiling_brings_a_job_within_the_limit_unless_it_is_hopeless(tmp_path,
         pumpdb.build(town, warehouse=root, max_hours=1e-12)
     assert pumpdb.check(town, **limits)[0].fits
     assert statuses(town, **limits) == ["built"]
-    monkeypatch.setattr(sizing, "_CEILING_SECONDS", -1)
+    monkeypatch.setattr(check, "_CEILING_SECONDS", -1)
     (unproven,) = pumpdb.check(town, **limits)
     assert unproven.fits is None
     assert "leave the ceiling out" in unproven.notes[0]
@@ -367,13 +368,13 @@ def test_a_terminal_gets_a_bar_with_the_time_left(town, root, monkeypatch):
 
 
 def test_demo_builds_the_bundled_scenario_and_shows_its_best(tmp_path, root, monkeypatch):
-    from pumpdb.batch import demonstration
+    from pumpdb.api import demo
 
     # The demo's own day has millions of schedules, so this is its first hours.
     shutil.copy(SCENARIOS / "anytown.inp", tmp_path)
     text = (SCENARIOS / "anytown.toml").read_text(encoding="utf-8")
     (tmp_path / "anytown.toml").write_text(f"{text}\n[horizon]\nhours = 4\n", encoding="utf-8")
-    monkeypatch.setattr(demonstration, "SCENARIOS", tmp_path)
+    monkeypatch.setattr(demo, "SCENARIOS", tmp_path)
     shown = json.loads(cli("demo", "--warehouse", root, "--format", "json").stdout)
     assert len(pumpdb.list_builds(warehouse=root)) == 3
     assert [(row["schedule"], row["cost"]) for row in shown] == sql(

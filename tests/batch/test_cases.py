@@ -3,10 +3,10 @@
 import pytest
 
 import pumpdb
+from pumpdb.core.schedule import parse_schedule
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
-from pumpdb.schedule import parse_schedule
-from pumpdb.search import probe
+from pumpdb.search.exact import probe
 from tests.batch.support import cli, sql
 from tests.shared import CASES, NETWORKS, expected, needs_shared
 

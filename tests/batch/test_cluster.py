@@ -11,7 +11,7 @@ import pytest
 
 import pumpdb
 from pumpdb.batch import cluster as clustering
-from pumpdb.store.published import find_manifest
+from pumpdb.store.lifecycle.published import find_manifest
 from tests.batch.support import cli, content, stray_files, write_scenario
 from tests.batch.test_interruptions import wait_for
 
@@ -55,7 +55,7 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(
         import itertools
         import time
 
-        from pumpdb.search.search import Search
+        from pumpdb.search.exact.search import Search
 
         run, turns = Search.run, itertools.count()
 
@@ -71,7 +71,7 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(
     def wait_for_the_other():
         import time
 
-        from pumpdb.search.search import Search
+        from pumpdb.search.exact.search import Search
 
         run, deadline = Search.run, time.monotonic() + 300
 

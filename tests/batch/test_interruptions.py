@@ -17,9 +17,9 @@ import pytest
 import pumpdb
 from pumpdb.batch import replay
 from pumpdb.cli import app
-from pumpdb.search.search import Search
-from pumpdb.store.catalog import refresh_catalog
-from pumpdb.store.published import find_manifest
+from pumpdb.search.exact.search import Search
+from pumpdb.store.catalog.database import refresh_catalog
+from pumpdb.store.lifecycle.published import find_manifest
 from tests.batch.support import CUT_PLAN, cli, content, hurry, processes, sql, stray_files, write_scenario
 
 posix = pytest.mark.skipif(os.name == "nt", reason="Windows has no such signal or limit")

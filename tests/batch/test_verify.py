@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 
 import pumpdb
-from pumpdb.batch import building, replay
+from pumpdb.api import build
+from pumpdb.batch import replay
 from pumpdb.hydraulics.epanet.judge import Judge
+from pumpdb.search.exact.search import Search
 from pumpdb.search.results import Found
-from pumpdb.search.search import Search
-from pumpdb.store import integrity
-from pumpdb.store.manifest import write_manifest
-from pumpdb.store.published import find_manifest
+from pumpdb.store.format.manifest import write_manifest
+from pumpdb.store.lifecycle import integrity
+from pumpdb.store.lifecycle.published import find_manifest
 from tests.batch.support import cli, content, flip_a_byte, profiles, sql, stray_files, write_scenario
 
 pytestmark = pytest.mark.usefixtures("quick")
@@ -63,7 +64,7 @@ def test_a_byte_that_rots_unseen_is_found_by_build_or_in_a_large_warehouse_by_ve
     flip_a_byte(next(root.rglob("*.parquet")), keep_time=True)
     assert pumpdb.build(town, warehouse=root)[0].status == "repaired"
 
-    monkeypatch.setattr(building, "_READ_THROUGH_BYTES", 0)
+    monkeypatch.setattr(build, "_READ_THROUGH_BYTES", 0)
     monkeypatch.setattr(integrity, "_ALWAYS_READ_BYTES", 0)
     flip_a_byte(next(root.rglob("*.parquet")), keep_time=True)
     assert not pumpdb.verify(warehouse=root)[0].ok
@@ -161,7 +162,7 @@ def test_too_much_disagreement_is_not_published(town, root, uninterrupted, monke
 def test_verify_fails_a_build_that_epanet_no_longer_bears_out(town, root, monkeypatch):
     with monkeypatch.context() as patch:
         spoil(patch, with_impostors(["000000"]))
-        patch.setattr("pumpdb.store.picks.Stored.without", lambda self, _: self.parts)
+        patch.setattr("pumpdb.store.write.picks.Stored.without", lambda self, _: self.parts)
         pumpdb.build(town, warehouse=root, workers=1)
     result = cli("verify", "--warehouse", root, "--sample", 0)
     assert result.exit_code == 1

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from pumpdb.bundled import APP
+from pumpdb.core.bundled import APP
 from tests.dashboard.support import build, odd_town, town
 
 # As `streamlit run` does, and AppTest does not.

@@ -7,8 +7,8 @@ from streamlit.testing.v1 import AppTest
 from typer.testing import CliRunner
 
 import pumpdb
-from pumpdb.bundled import APP, SCENARIOS
 from pumpdb.cli import app as command_line
+from pumpdb.core.bundled import APP, SCENARIOS
 
 ODD_SCENARIO = "*a* _b_ [c](d) <i>e :red[f] $x$ :smile: a -> b"
 ODD_PROFILE = "![p](odd.png) <img src=odd.png> `q` :material/home: &amp;"

@@ -4,10 +4,10 @@ import re
 import pytest
 
 import pumpdb
-from pumpdb.bundled import APP
+from pumpdb.core.bundled import APP
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.query import analyses
-from pumpdb.store.published import find_manifest
+from pumpdb.store.lifecycle.published import find_manifest
 from tests.dashboard.support import best, build, charts, cli, drawn, figures, go, opened, ran, said, town
 from tests.networks import generated_scenario
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as some
 from pumpdb_app import words
 from pumpdb_app.series import day_text
 
-from pumpdb.scenario.series import read_prices
+from pumpdb.scenario.series.reading import read_prices
 from tests.dashboard.support import shown
 
 

@@ -3,10 +3,11 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from pumpdb.query import Warehouse, selection
+from pumpdb.query import Warehouse
+from pumpdb.query.lookup import selection
 from pumpdb.scenario.model import Limits
 from pumpdb.search.results import Found
-from pumpdb.store import parts
+from pumpdb.store.write import parts
 from tests.query.plain import rows_of
 from tests.store.synthetic import make_day, publish_found, random_found, split
 

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pumpdb.query import Filters, selection
+from pumpdb.query import Filters
+from pumpdb.query.lookup import selection
 from tests.query import plain
 from tests.query.conftest import DAYS, PROFILES
 

@@ -9,8 +9,8 @@ import pandas
 import pytest
 
 from pumpdb import Filters, InputError, Warehouse
-from pumpdb.clock import Window
-from pumpdb.query import reader
+from pumpdb.core.clock import Window
+from pumpdb.query.lookup import reader
 from pumpdb.scenario.model import Limits, PumpCap
 from tests.query import plain
 from tests.query.conftest import DAYS, profile_of, publish

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from pumpdb import Filters, Warehouse, __version__
 from pumpdb.cli import app
-from pumpdb.records import csv_text
+from pumpdb.core.records import csv_text
 from pumpdb.scenario.model import Station
 from tests.query.conftest import profile_of, publish
 from tests.store.synthetic import make_day
@@ -161,7 +161,7 @@ def test_best_imports_no_simulator_and_no_data_frames(made, tmp_path):
     arguments[1:1] = ["-X", "importtime"]
     result = subprocess.run([*arguments, "--max-starts", "1"], capture_output=True, text=True, check=True, cwd=tmp_path)
     modules = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
-    assert {"duckdb", "pumpdb.query.selection"} <= modules
+    assert {"duckdb", "pumpdb.query.lookup.selection"} <= modules
     heavy = {"numba", "llvmlite", "wntr", "epyt", "numpy", "pandas", "pyarrow", "rich", "streamlit"}
     assert not modules & (heavy | {"pumpdb.hydraulics", "pumpdb.network", "pumpdb.search", "pumpdb.batch"})
 

@@ -8,7 +8,7 @@ import typer
 from pumpdb import Warehouse
 from pumpdb.cli import app
 from pumpdb.query import analyses
-from pumpdb.store.views_schema import RELATIONS
+from pumpdb.store.catalog.schema import RELATIONS
 from tests.query.conftest import profile_of, publish
 from tests.store.synthetic import make_day
 

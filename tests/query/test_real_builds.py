@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 import pumpdb
 from pumpdb import Filters, InputError, Warehouse, export_schedule
-from pumpdb.bundled import SCENARIOS
-from pumpdb.query.pricing import Cost, Pricing
+from pumpdb.core.bundled import SCENARIOS
+from pumpdb.query.lookup.pricing import Cost, Pricing
 from pumpdb.scenario.model import Tariff
-from pumpdb.store import bands, parts
-from pumpdb.store.published import find_manifest
+from pumpdb.store.lifecycle.published import find_manifest
+from pumpdb.store.write import bands, parts
 from tests.networks import generated_scenario
 
 DAY_AHEAD = (0.2131, 0.19, -0.0315, 0.175, 0.1, 0.225, -0.0505, 0.4825, *[0.3] * 16)

@@ -7,7 +7,7 @@ from threading import Timer
 import pytest
 
 from pumpdb import InputError, PumpdbError, Warehouse
-from pumpdb.query import sandbox
+from pumpdb.query.sql import sandbox
 
 
 def contents(folder):

@@ -8,7 +8,7 @@ import pytest
 
 from pumpdb import Warehouse
 from pumpdb.query import analyses
-from pumpdb.store.views_schema import RELATIONS
+from pumpdb.store.catalog.schema import RELATIONS
 from tests.query import plain
 from tests.query.conftest import DAYS, profile_of, publish
 from tests.store.synthetic import publish_found

@@ -1,10 +1,10 @@
 import pytest
 
 from pumpdb import load_scenario
-from pumpdb.bundled import SCENARIOS
+from pumpdb.core.bundled import SCENARIOS
+from pumpdb.core.schedule import parse_schedule
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
-from pumpdb.schedule import parse_schedule
 
 
 def verdict(name, schedule, profile=None):

@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from pumpdb.scenario.series import read_prices
+from pumpdb.scenario.series.reading import read_prices
 from pumpdb.scenario.table import KEYS
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs" / "scenario.md").read_text(encoding="utf-8")

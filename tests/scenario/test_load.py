@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pumpdb import InputError, load_scenario, make_scenario
-from pumpdb.bundled import SCENARIOS
-from pumpdb.clock import Window
+from pumpdb.core.bundled import SCENARIOS
+from pumpdb.core.clock import Window
 from pumpdb.scenario.model import Horizon, Limits, Profile, PumpCap, Skeleton, Station, Tariff
 from pumpdb.scenario.record import from_record, to_record
 from pumpdb.scenario.table import KEYS

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pumpdb import InputError
-from pumpdb.scenario.series import read_multipliers, read_prices
+from pumpdb.scenario.series.reading import read_multipliers, read_prices
 
 DAY = (0.181,) * 7 + (0.35,) * 9 + (-0.02, 1.0) + (1.215,) * 3 + (0.181,) * 3
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from pumpdb.reasons import Reason
+from pumpdb.core.reasons import Reason
+from pumpdb.core.schedule import COST_DECIMALS, rises
 from pumpdb.scenario.model import Horizon, Limits, ModelFile, Profile, Scenario, Station
-from pumpdb.schedule import COST_DECIMALS, rises
 from pumpdb.search.results import Found, Plan, Shard, Tally
-from pumpdb.store.bands import consolidate
-from pumpdb.store.draft import begin_draft
-from pumpdb.store.inputs import fingerprint
-from pumpdb.store.manifest import Day, Verification
-from pumpdb.store.publish import publish
-from pumpdb.store.writer import Writer
+from pumpdb.store.format.inputs import fingerprint
+from pumpdb.store.format.manifest import Day, Verification
+from pumpdb.store.lifecycle.writer import Writer
+from pumpdb.store.write.bands import consolidate
+from pumpdb.store.write.draft import begin_draft
+from pumpdb.store.write.publish import publish
 
 ENERGY_UNIT_KWH = 0.01
 

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pumpdb.schedule import max_starts, schedule_text
+from pumpdb.core.schedule import max_starts, schedule_text
 from pumpdb.search.results import Estimate
-from pumpdb.store import bands, parts
-from pumpdb.store.columns import NO_LIMIT, Scales
-from pumpdb.store.integrity import faults
-from pumpdb.store.picks import Stored
-from pumpdb.store.rows import pack
+from pumpdb.store.format.columns import NO_LIMIT, Scales
+from pumpdb.store.lifecycle.integrity import faults
+from pumpdb.store.write import bands, parts
+from pumpdb.store.write.picks import Stored
+from pumpdb.store.write.rows import pack
 from tests.store.synthetic import make_day, publish_found, random_found, split
 
 

@@ -10,17 +10,19 @@ import duckdb
 import pytest
 
 import pumpdb
-from pumpdb.clock import Window
-from pumpdb.errors import InputError, PumpdbError
+from pumpdb.core.clock import Window
+from pumpdb.core.errors import InputError, PumpdbError
 from pumpdb.scenario.model import Limits, PumpCap
-from pumpdb.store import catalog, layout, sweep
-from pumpdb.store.files import read_sealed, write_sealed
-from pumpdb.store.integrity import require_intact
-from pumpdb.store.manifest import DamagedError
-from pumpdb.store.outcome import why_empty
-from pumpdb.store.published import find_manifest, manifests, not_stored
-from pumpdb.store.readers import reading
-from pumpdb.store.writer import Writer
+from pumpdb.store.catalog import database
+from pumpdb.store.format import paths
+from pumpdb.store.format.files import read_sealed, write_sealed
+from pumpdb.store.format.manifest import DamagedError
+from pumpdb.store.format.outcome import why_empty
+from pumpdb.store.lifecycle import cleanup
+from pumpdb.store.lifecycle.integrity import require_intact
+from pumpdb.store.lifecycle.published import find_manifest, manifests, not_stored
+from pumpdb.store.lifecycle.readers import reading
+from pumpdb.store.lifecycle.writer import Writer
 from tests.store.synthetic import make_day, publish_found, random_found
 
 DAY = make_day(periods=8)
@@ -29,8 +31,8 @@ COUNT = "SELECT count(*) FROM schedules"
 
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
-    monkeypatch.setattr(sweep, "_READERS_WAIT_SECONDS", 0.01)
-    monkeypatch.setattr(catalog, "_SETTLE_SECONDS", 0)
+    monkeypatch.setattr(cleanup, "_READERS_WAIT_SECONDS", 0.01)
+    monkeypatch.setattr(database, "_SETTLE_SECONDS", 0)
 
 
 def fill(root, rows=10, scenario="town", profile="base", **options):
@@ -142,7 +144,7 @@ def test_a_replaced_build_goes_only_after_its_reader(tmp_path):
 
 
 def test_where_locks_do_not_work_a_replaced_build_stays_for_a_day(tmp_path, monkeypatch):
-    monkeypatch.setattr(sweep, "readers_gone", lambda *_: None)
+    monkeypatch.setattr(cleanup, "readers_gone", lambda *_: None)
     old = fill(tmp_path)
     fill(tmp_path, 20)
     require_intact(old, old.parts)
@@ -189,7 +191,7 @@ def test_a_catalog_that_cannot_be_replaced_keeps_its_builds(tmp_path, monkeypatc
 
     old = fill(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr(catalog, "put_in_place", refuse)
+        patch.setattr(database, "put_in_place", refuse)
         with pytest.raises(PumpdbError, match="SQL still shows the builds from before"):
             fill(tmp_path, 20)
         assert find_manifest(tmp_path, "town").rows == 20
@@ -213,7 +215,7 @@ def test_a_damaged_catalog_is_rebuilt(tmp_path):
     path.write_bytes(bytes(path.stat().st_size))
     # The file system's clock is coarse, and may not have moved since the catalog was written.
     os.utime(path, (0, 0))
-    catalog.ensure_catalog(tmp_path)
+    database.ensure_catalog(tmp_path)
     assert sql(tmp_path) == [(10,)]
 
 
@@ -313,7 +315,7 @@ def test_a_replaced_build_never_answers_for_one_that_has_lost_its_manifest(tmp_p
 
 def test_a_build_begun_while_a_reader_looks_is_not_taken_for_lost(tmp_path, monkeypatch):
     published = fill(tmp_path, settle=False)
-    begun, exists = layout.next_build_folder(published.folder.parent), Path.exists
+    begun, exists = paths.next_build_folder(published.folder.parent), Path.exists
     begun.mkdir()
 
     def overtaken(path):
@@ -341,7 +343,7 @@ def test_inputs_that_can_no_longer_be_run_fail_their_own_profile_alone(tmp_path)
 
 
 def test_a_plan_of_another_release_does_not_trouble_a_listing(tmp_path):
-    folder = layout.next_build_folder(fill(tmp_path, settle=False).folder.parent)
+    folder = paths.next_build_folder(fill(tmp_path, settle=False).folder.parent)
     folder.mkdir()
     write_sealed(folder / "plan.json", {"novelty": 1})
     assert [one.status for one in pumpdb.list_builds(warehouse=tmp_path)] == ["complete"]
@@ -360,11 +362,11 @@ def test_remove_waits_for_a_reader_and_never_brings_an_older_build_back(tmp_path
         require_intact(newer, newer.parts)
         assert manifests(tmp_path) == pumpdb.list_builds(warehouse=tmp_path) == []
     settle(tmp_path)
-    assert not layout.scenario_folders(tmp_path)
+    assert not paths.scenario_folders(tmp_path)
 
 
 def test_remove_makes_room_on_a_full_disk(tmp_path, monkeypatch):
-    big, write = fill(tmp_path, profile="big", settle=False), catalog._write
+    big, write = fill(tmp_path, profile="big", settle=False), database._write
     fill(tmp_path, 20)
 
     def write_if_room(*arguments):
@@ -372,7 +374,7 @@ def test_remove_makes_room_on_a_full_disk(tmp_path, monkeypatch):
             raise OSError(28, "No space left on device")
         write(*arguments)
 
-    monkeypatch.setattr(catalog, "_write", write_if_room)
+    monkeypatch.setattr(database, "_write", write_if_room)
     pumpdb.remove("town", profiles="big", warehouse=tmp_path)
     assert sql(tmp_path) == [(20,)]
 

@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from pumpdb.clock import clock_text
+from pumpdb.core.clock import clock_text
 from pumpdb.query import Build
 from pumpdb_app.charts import GREY, INK, LINE, RED, Spec, amount, category, clock, draw, hours, layer, tips
 
 if TYPE_CHECKING:
-    from pumpdb.explanation import Explanation
+    from pumpdb.api.explain import Explanation
 
 _MOST_DOTTED_JUNCTIONS = 300
 _SHAPES = {"Tank": "square", "Reservoir": "diamond", "Pump": "triangle-right"}

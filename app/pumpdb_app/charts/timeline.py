@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
+from pumpdb.core.switching import Run, runs
 from pumpdb.query import Build, Filters
-from pumpdb.switching import Run, runs
 from pumpdb_app import words
 from pumpdb_app.charts import BLUE, GREY, INK, ORANGE, PURPLE, Spec, amount, category, clock, draw, hours, layer, tips
 

@@ -9,9 +9,9 @@ from typing import Any
 from numba import typeof
 from numba.extending import register_jitable
 
+from pumpdb.core.jit import kernel
 from pumpdb.hydraulics.epanet import resume, stepping
-from pumpdb.hydraulics.epanet.rig import Rig
-from pumpdb.jit import kernel
+from pumpdb.hydraulics.epanet.project import Rig
 from pumpdb.network.model import Floats, Ints
 
 for _module in (stepping, resume):

@@ -6,7 +6,7 @@ import numpy as np
 
 from pumpdb.hydraulics.engine import Outcome
 from pumpdb.hydraulics.epanet import compiled, resume
-from pumpdb.hydraulics.epanet.rig import Rig, open_rig
+from pumpdb.hydraulics.epanet.project import Rig, open_rig
 from pumpdb.network.model import Floats, LinkKind, LinkState, Network
 from pumpdb.network.problem import Problem
 from pumpdb.network.toolkit import Project

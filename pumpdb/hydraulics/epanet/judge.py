@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pumpdb.core.reasons import Reason
+from pumpdb.core.schedule import rises
+from pumpdb.core.units import METRES_PER_FT
 from pumpdb.hydraulics.epanet import stepping
-from pumpdb.hydraulics.epanet.rig import Rig, open_rig
+from pumpdb.hydraulics.epanet.project import Rig, open_rig
 from pumpdb.network.model import Floats, Ints
 from pumpdb.network.problem import Problem
-from pumpdb.network.units import METRES_PER_FT
-from pumpdb.reasons import Reason
-from pumpdb.schedule import rises
 
 NEAR_FT = 0.001 / METRES_PER_FT
 """1 mm: two sound solvers may differ on a verdict that hangs on this much or less."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pumpdb.hydraulics.epanet.rig import Rig
+from pumpdb.hydraulics.epanet.project import Rig
 from pumpdb.hydraulics.epanet.stepping import (
     OK,
     PUMP_HEAD,

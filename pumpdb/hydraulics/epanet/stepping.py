@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pumpdb.hydraulics.epanet.rig import Rig
+from pumpdb.core.reasons import Reason
+from pumpdb.hydraulics.epanet.project import Rig
 from pumpdb.network import codes
 from pumpdb.network.model import Floats, Ints
-from pumpdb.reasons import Reason
 
 OK, UNBALANCED, PUMP_HEAD = Reason.OK.value, Reason.UNBALANCED.value, Reason.PUMP_HEAD.value
 MIN_PRESSURE, MAX_PRESSURE = Reason.MIN_PRESSURE.value, Reason.MAX_PRESSURE.value

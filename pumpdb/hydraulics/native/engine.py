@@ -8,10 +8,10 @@ import numpy as np
 from pumpdb.hydraulics.engine import MAX_EXTRA_STEPS, Envelope, Outcome
 from pumpdb.hydraulics.native import tables as t
 from pumpdb.hydraulics.native.envelope import Envelopes
-from pumpdb.hydraulics.native.layout import Layout
-from pumpdb.hydraulics.native.pilot import Pilot
-from pumpdb.hydraulics.native.stepper import Stepper, new_ledger
-from pumpdb.hydraulics.native.timeline import moments_by_period
+from pumpdb.hydraulics.native.indexing import Layout
+from pumpdb.hydraulics.native.timestep.intervals import moments_by_period
+from pumpdb.hydraulics.native.timestep.stepper import Stepper, new_ledger
+from pumpdb.hydraulics.native.warmstart.sampling import Pilot
 from pumpdb.network.model import Floats
 from pumpdb.network.problem import Problem
 

@@ -7,13 +7,13 @@ those of every state inside it. Controls and pressure or flow valves break that 
 
 import numpy as np
 
+from pumpdb.core.jit import kernel
 from pumpdb.hydraulics.engine import Envelope
 from pumpdb.hydraulics.native import tables as t
-from pumpdb.hydraulics.native.guess import Guess
-from pumpdb.hydraulics.native.lanes import WIDTH, double, lane_table, rows
-from pumpdb.hydraulics.native.pumps import efficiency, pump_loss
-from pumpdb.hydraulics.native.stepper import Stepper, new_ledger
-from pumpdb.jit import kernel
+from pumpdb.hydraulics.native.elements.pumps import efficiency, pump_loss
+from pumpdb.hydraulics.native.simd.lanes import WIDTH, double, lane_table, rows
+from pumpdb.hydraulics.native.timestep.stepper import Stepper, new_ledger
+from pumpdb.hydraulics.native.warmstart.model import Guess
 from pumpdb.network.model import Floats
 
 _MOST_CORNERS = 4096

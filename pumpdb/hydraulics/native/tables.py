@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpdb.hydraulics.native.lanes import Rows
+from pumpdb.hydraulics.native.simd.lanes import Rows
 
 HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = range(3)
 CONSTANT_POWER, POWER_FUNCTION, CUSTOM_CURVE = range(3)

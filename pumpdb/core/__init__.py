@@ -1,0 +1,1 @@
+"""What every stage shares: errors, the clock, units, schedules and their assignment, filters and verdicts."""

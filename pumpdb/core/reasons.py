@@ -1,0 +1,89 @@
+"""Why a schedule, or the start of one, is given up."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+
+from pumpdb.core.clock import clock_text
+
+
+class Reason(IntEnum):
+    """The lower-case names appear in `search_stats` and in manifests, so they never change."""
+
+    OK = 0
+    UNBALANCED = 1
+    PUMP_HEAD = 2
+    MIN_PRESSURE = 3
+    MAX_PRESSURE = 4
+    TANK_EMPTY = 5
+    TANK_FULL = 6
+    MIN_LEVEL = 7
+    MAX_LEVEL = 8
+    STEP_CAP = 9
+    END_LEVEL = 10
+    MAX_STARTS = 11
+    MAX_PUMPS = 12
+    VOLUME_BOUND = 13
+    COST_BOUND = 14
+
+    @property
+    def meaning(self) -> str:
+        """The reason in an operator's words."""
+        return _MEANINGS[self]
+
+
+_MEANINGS = {
+    Reason.OK: "within every limit",
+    Reason.UNBALANCED: "the network does not balance",
+    Reason.PUMP_HEAD: "a pump cannot deliver its head",
+    Reason.MIN_PRESSURE: "a pressure is below min_pressure, or negative",
+    Reason.MAX_PRESSURE: "a pressure is above max_pressure",
+    Reason.TANK_EMPTY: "a tank is held empty",
+    Reason.TANK_FULL: "a tank is held full",
+    Reason.MIN_LEVEL: "a level is below min_level",
+    Reason.MAX_LEVEL: "a level is above max_level",
+    Reason.STEP_CAP: "a period needs more hydraulic steps than the cap allows",
+    Reason.END_LEVEL: "a tank ends below its initial level",
+    Reason.MAX_STARTS: "a pump starts more often than max_starts",
+    Reason.MAX_PUMPS: "more pumps run than max_pumps allows",
+    Reason.VOLUME_BOUND: "no way of finishing the day keeps the tanks and pressures within their limits",
+    Reason.COST_BOUND: "every way of finishing the day costs more than the ceiling",
+}
+
+
+_REMEDIES = {
+    "tank_empty": "higher initial_levels or a lower demand_scale",
+    "tank_full": 'shorter periods, or full_tank = "close" if the tank has an altitude valve',
+    "end_level": 'lower initial_levels, or end_level = "free"',
+    "unbalanced": "`Trials 1000` and `DAMPLIMIT 0.01` in the model's [OPTIONS]",
+}
+"""For the reasons that no single key of a scenario's limits stands for."""
+
+
+def meaning(reason: str) -> str:
+    """A reason's lower-case name in an operator's words. One that a later release added keeps its name."""
+    known = Reason.__members__.get(reason.upper())
+    return reason if known is None else known.meaning
+
+
+def death_in_words(stats: Sequence[Mapping[str, int]], start_clock_seconds: int, period_seconds: int) -> str:
+    """In which period, and on which limits, a search with no feasible schedule died.
+
+    `stats` has each period's partial schedules by lower-case reason, and some period keeps none.
+    """
+    period = next(period for period, counts in enumerate(stats) if not counts.get("ok"))
+    clock = "-".join(clock_text(start_clock_seconds + edge * period_seconds) for edge in (period, period + 1))
+    earlier = _shares(sum(map(Counter, stats[:period]), Counter()))
+    chief = max(_REMEDIES, key=lambda name: stats[period].get(name, 0))
+    remedy = f"Relax those limits, or try {_REMEDIES[chief]}." if stats[period].get(chief) else "Relax those limits."
+    return (
+        f"the search died in period {period + 1} of {len(stats)} ({clock}), where the last partial schedules were "
+        f"pruned: {_shares(stats[period])}.{f' Pruned in earlier periods: {earlier}.' if earlier else ''} "
+        f"{remedy} `pumpdb explain`, on a schedule that you expected to pass, names the tank or junction."
+    )
+
+
+def _shares(counts: Mapping[str, int]) -> str:
+    pruned = sorted(((count, name) for name, count in counts.items() if name != "ok" and count), reverse=True)
+    total = sum(count for count, _ in pruned)
+    return "; ".join(f"{max(count / total, 0.01):.0%} because {meaning(name)} ({name})" for count, name in pruned)

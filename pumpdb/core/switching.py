@@ -1,0 +1,32 @@
+"""A pump's day by the clock."""
+
+import re
+from typing import NamedTuple
+
+from pumpdb.core.clock import DAY_SECONDS, clock_text, day_number
+
+
+class Run(NamedTuple):
+    """An unbroken stretch of running, in seconds after the midnight before the horizon begins.
+
+    With `dated`, for a horizon that passes some clock times twice, its text names the days.
+    """
+
+    start_seconds: int
+    end_seconds: int
+    dated: bool = False
+
+    def __str__(self) -> str:
+        end = clock_text(self.end_seconds) if self.end_seconds % DAY_SECONDS else "24:00"
+        start = clock_text(self.start_seconds)
+        first, last = day_number(self.start_seconds), day_number(self.end_seconds - 1)
+        if not self.dated:
+            return f"{start}-{end}"
+        return f"day {first} {start}" + (f"-{end}" if first == last else f" to day {last} {end}")
+
+
+def runs(states: str, start_seconds: int, period_seconds: int) -> list[Run]:
+    """The runs in a string of 0 and 1, one a period, on a horizon that begins at the clock time `start_seconds`."""
+    dated = len(states) * period_seconds > DAY_SECONDS
+    spans = (run.span() for run in re.finditer("1+", states))
+    return [Run(start_seconds + on * period_seconds, start_seconds + off * period_seconds, dated) for on, off in spans]

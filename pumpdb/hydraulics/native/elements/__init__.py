@@ -1,0 +1,1 @@
+"""The physics of the network's elements, one to a file."""

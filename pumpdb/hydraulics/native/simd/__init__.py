@@ -1,0 +1,1 @@
+"""Vectors of states, and arithmetic on them."""

@@ -1,0 +1,1 @@
+"""One steady-state solution by the gradient method."""

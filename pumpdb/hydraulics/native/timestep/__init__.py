@@ -1,0 +1,1 @@
+"""Extended-period simulation: from one solution to the next."""

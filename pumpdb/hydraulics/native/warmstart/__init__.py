@@ -1,0 +1,1 @@
+"""The flows and heads from which a solution starts."""

@@ -1,0 +1,84 @@
+"""The solver's first guess: flows and heads as a piecewise-linear function of the tanks' heads.
+
+A guess only saves iterations; it never decides anything. Starting from a function of the state, and not from a
+neighbour's solution, is what makes a state's result the same in any batch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpdb.core.jit import inner
+from pumpdb.hydraulics.native.simd.lanes import WIDTH, four_columns, lane_table, rows
+from pumpdb.hydraulics.native.tables import Work
+
+LEAST_TERMS = 4
+"""Fewer are padded with zeros, so that the usual ones need no loop."""
+
+
+class Guess(NamedTuple):
+    """A binary tree that cuts the tanks' heads into cells, and a linear model for each cell.
+
+    The terms are one, and each tank's head less its `centre`. The root is node 1. Node n leads to node 2n + 1 where
+    `planes[n]` × the terms is positive, and to node 2n elsewhere; the nodes past the last plane are the cells.
+    `models[cell, block, term]` holds the coefficients of WIDTH outputs, which are the flows and then the heads.
+    """
+
+    centre: np.ndarray
+    planes: np.ndarray
+    models: np.ndarray
+
+
+def blank(centre: np.ndarray, cells: int, outputs: int) -> Guess:
+    """A guess of zero everywhere. `cells` is a power of two."""
+    terms, blocks = max(1 + len(centre), LEAST_TERMS), -(-outputs // WIDTH)
+    models = lane_table(cells * blocks * terms, np.float32).reshape(cells, blocks, terms, WIDTH)
+    return Guess(centre.astype(np.float32), np.zeros((cells, terms), np.float32), models)
+
+
+def constant(flows: np.ndarray, junctions: int) -> Guess:
+    """The same flows whatever the state."""
+    guess = blank(np.empty(0), 1, len(flows) + junctions)
+    block, place = np.divmod(np.arange(len(flows)), WIDTH)
+    guess.models[0, block, 0, place] = flows
+    return guess
+
+
+@inner
+def start_from(guess: Guess, links: int, junctions: int, work: Work) -> None:
+    """Fill in flows and junction heads from the tank heads in `work`.
+
+    Each state has coefficients of its own, so here a vector holds WIDTH outputs of one state, and a square tile of
+    them is then read the other way. The rows of heads follow those of flows.
+    """
+    cells, blocks, count, _ = guess.models.shape
+    terms, tile = work.terms, rows(work.tile, 0)
+    for tank in range(len(guess.centre)):
+        rows(terms, 0)[1 + tank] = work.head[junctions + tank] - guess.centre[tank]
+    _find_cells(guess.planes, terms, work.nodes)
+    for block in range(blocks):
+        for lane in range(WIDTH):
+            model = rows(guess.models, ((work.nodes[lane] - cells) * blocks + block) * count * WIDTH)
+            outputs = model[0] + model[1] * terms[1, lane] + model[2] * terms[2, lane] + model[3] * terms[3, lane]
+            for term in range(LEAST_TERMS, count):
+                outputs += model[term] * terms[term, lane]
+            tile[lane] = outputs
+        for output in range(0, min(WIDTH, links + junctions - block * WIDTH), 4):
+            columns = four_columns(work.tile, output)
+            for offset in range(4):
+                if block * WIDTH + output + offset < links + junctions:
+                    work.flow[block * WIDTH + output + offset] = columns[offset]
+
+
+@inner
+def _find_cells(planes: np.ndarray, terms: np.ndarray, nodes: np.ndarray) -> None:
+    """A level at a time, so that the processor can overlap the lanes' look-ups."""
+    for lane in range(WIDTH):
+        nodes[lane] = 1
+    while nodes[0] < len(planes):
+        for lane in range(WIDTH):
+            plane = planes[nodes[lane]]
+            side = plane[0] + plane[1] * terms[1, lane] + plane[2] * terms[2, lane] + plane[3] * terms[3, lane]
+            for term in range(LEAST_TERMS, len(plane)):
+                side += plane[term] * terms[term, lane]
+            nodes[lane] = 2 * nodes[lane] + (side > 0)

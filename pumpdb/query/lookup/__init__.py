@@ -1,0 +1,1 @@
+"""The cheapest stored schedules that meet some filters."""

@@ -1,0 +1,212 @@
+"""Filters as SQL on the stored integers, and as tests of a part's ranges that spare reading it."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from pumpdb.core.clock import Window
+from pumpdb.core.filters import Filters, window_limits
+from pumpdb.core.fleet import Fleet
+from pumpdb.core.schedule import schedule_text
+from pumpdb.query.lookup.reader import Reader
+from pumpdb.query.lookup.zone_maps import least_energy, least_pumps
+from pumpdb.store.format.columns import KEY_DIGITS, MAX_STARTS, PEAK, PRESSURE_MARGIN, TANK_MARGIN, Columns
+from pumpdb.store.format.manifest import Day, Manifest, Part
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """A whole number for each row, of which less is better. `scale` of them make one unit; a margin's is negative.
+
+    `floor` gives the least that a part can hold. `within` is SQL for "at most so much" that DuckDB can run faster,
+    or can skip row groups by.
+    """
+
+    sql: str
+    scale: float = 1
+    floor: Callable[[Part], float] = lambda part: 0
+    within: Callable[[Reader, int], str] | None = None
+
+    def stored(self, value: float) -> int:
+        """The greatest stored number that meets a limit, forgiving the limit's binary rounding."""
+        scaled = value * self.scale
+        return math.floor(scaled + 1e-6 + abs(scaled) * 1e-14)
+
+    def shown(self, stored: int) -> float:
+        return stored if self.scale == 1 else round(stored / self.scale, 12) + 0.0
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A measure held to a limit. `name` is the filter's."""
+
+    name: str
+    measure: Measure
+    limit: float
+    window: Window | None = None
+
+    def sql(self, reader: Reader) -> str:
+        stored = self.measure.stored(self.limit)
+        if self.measure.within:
+            return self.measure.within(reader, stored)
+        return f"{self.measure.sql} <= {reader.bind(stored)}"
+
+    def may_hold(self, part: Part) -> bool:
+        return self.measure.floor(part) <= self.measure.stored(self.limit)
+
+    def at(self, limit: float) -> "Condition":
+        return replace(self, limit=limit)
+
+
+def conditions(manifest: Manifest, filters: Filters, fleet: Fleet) -> list[Condition]:
+    """One for each filter. The same filters give the same list, in the same order, for every profile."""
+    day, measure = manifest.day, measures(manifest, fleet)
+    most_starts = filters.max_starts
+    if most_starts is None and filters.without_pump:
+        # The scenario's limit protects the pumps that are left as it did the whole station.
+        most_starts = day.limits.max_starts
+    limits = {
+        ("max_starts", "max_starts"): most_starts,
+        ("max_total_starts", "total_starts"): filters.max_total_starts,
+        ("max_peak_kw", "peak_kw"): filters.max_peak_kw,
+        ("min_tank_margin", "tank_margin"): filters.min_tank_margin,
+        ("min_pressure_margin", "pressure_margin"): filters.min_pressure_margin,
+    }
+    found = [Condition(name, measure[of], limit) for (name, of), limit in limits.items() if limit is not None]
+    if fleet.periods_run:
+        found.append(Condition("so_far", _departure(day.columns, fleet), 0))
+    for station, left in enumerate(fleet.left):
+        if left < len(day.stations[station].pumps):
+            running = _most_running(day, [station], range(fleet.periods_run, day.periods))
+            found.append(Condition("without_pump", running, left))
+    for window, limit in window_limits(filters, "max_pumps").items():
+        running = _most_running(day, range(len(day.stations)), periods_in(window, day))
+        found.append(Condition("max_pumps", running, limit, window))
+    for window, limit in window_limits(filters, "max_kwh").items():
+        found.append(Condition("max_kwh", _energy(manifest, periods_in(window, day)), limit, window))
+    return found
+
+
+def periods_in(window: Window, day: Day) -> list[int]:
+    """The periods that overlap a window."""
+    return [p for p in range(day.periods) if window.overlap_seconds(day.clock_seconds(p), day.period_seconds)]
+
+
+def measures(manifest: Manifest, fleet: Fleet) -> dict[str, Measure]:
+    """The summary columns, under their public names."""
+    rises, scales = manifest.columns.rises, manifest.scales
+
+    def margin(name: str) -> Measure:
+        return Measure(
+            f"-{name}",
+            -scales.margin,
+            lambda part: -part.ranges[name][1],
+            lambda reader, stored: f"{name} >= {reader.bind(-stored)}",
+        )
+
+    return {
+        "max_starts": _starts(manifest.day, fleet),
+        "total_starts": Measure(" + ".join(rises), floor=lambda part: sum(part.ranges[name][0] for name in rises)),
+        "peak_kw": Measure(PEAK, scales.peak, lambda part: part.ranges[PEAK][0]),
+        "tank_margin": margin(TANK_MARGIN),
+        "pressure_margin": margin(PRESSURE_MARGIN),
+    }
+
+
+def _starts(day: Day, fleet: Fleet) -> Measure:
+    sizes = [len(station.pumps) for station in day.stations]
+    if fleet.left == sizes:
+        return Measure(MAX_STARTS, floor=lambda part: part.ranges[MAX_STARTS][0])
+    lost = [fleet.lost_rises(station) for station in range(len(sizes))]
+    lost_starts = max(
+        -(-rises // (size - left)) for rises, size, left in zip(lost, sizes, fleet.left, strict=True) if left < size
+    )
+    shares = [share for share in zip(day.columns.rises, lost, fleet.left, strict=True) if share[2]]
+
+    def floor(part: Part) -> float:
+        return max([lost_starts, *(-(-(part.ranges[name][0] - lost) // left) for name, lost, left in shares)])
+
+    def within(reader: Reader, most: int) -> str:
+        tests = [f"{name} <= {reader.bind(most * left + lost)}" for name, lost, left in shares]
+        return all_of(tests) if most >= lost_starts else "false"
+
+    terms = [f"({name} - {lost} + {left - 1}) // {left}" for name, lost, left in shares]
+    return Measure(f"greatest({', '.join([str(lost_starts), *terms])})", 1, floor, within)
+
+
+def _energy(manifest: Manifest, periods: Sequence[int]) -> Measure:
+    names = manifest.columns.energies
+    # Doubles hold these sums exactly, and DuckDB adds them faster than integers, which it checks for overflow.
+    total = " + ".join(f"{names[period]}::DOUBLE" for period in periods) or "0"
+    return Measure(total, manifest.scales.energy, least_energy([period in periods for period in range(len(names))]))
+
+
+def place(columns: Columns, station: int, period: int) -> tuple[str, int]:
+    """The key column that holds a count, and how many bits up it lies."""
+    key = columns.keys[station * -(-columns.periods // KEY_DIGITS) + period // KEY_DIGITS]
+    return key.name, 4 * (key.first_period + key.digits - 1 - period)
+
+
+def count_sql(columns: Columns, station: int, period: int) -> str:
+    return "(({} >> {}) & 15)".format(*place(columns, station, period))
+
+
+def _most_running(day: Day, stations: Sequence[int], periods: Sequence[int]) -> Measure:
+    """The most pumps of some stations that run together in any of the periods."""
+    columns = day.columns
+    totals = [" + ".join(count_sql(columns, station, period) for station in stations) for period in periods]
+    sql = f"greatest({', '.join(['0', *totals])})"
+    pumps = sum(len(day.stations[station].pumps) for station in stations)
+    ones: dict[str, int] = {}
+    for period in periods:
+        places = [place(columns, station, period) for station in stations]
+        word = " + ".join(name for name, _ in places)
+        ones[word] = ones.get(word, 0) | 1 << places[0][1]
+
+    def within(reader: Reader, most: int) -> str:
+        if most >= pumps:
+            return "true"
+        if pumps > 8:
+            return f"{sql} <= {reader.bind(most)}"
+        # Adding 7 - most to a digit sets its top bit just when it exceeds most, so one sum tests twelve periods.
+        return all_of([f"(({word} + {reader.bind((7 - most) * at)}) & {8 * at}) = 0" for word, at in ones.items()])
+
+    # Floors count the pumps of all stations together.
+    floor = least_pumps(periods if len(stations) == len(day.stations) else (), day.periods)
+    return Measure(sql, 1, floor, within)
+
+
+def _departure(columns: Columns, fleet: Fleet) -> Measure:
+    """How many of the periods already run lie at or after a schedule's first difference from them."""
+    run = fleet.periods_run
+
+    def spans(kept: int) -> Iterator[tuple[str, int, int]]:
+        rest = columns.periods - kept
+        least, most = (
+            columns.pack("/".join(schedule_text([row[:kept]]) + digit * rest for row in fleet.so_far)) for digit in "0f"
+        )
+        for key, low, high in zip(columns.keys, least, most, strict=True):
+            if key.first_period < kept:
+                yield key.name, low, high
+
+    by_dropped = [list(spans(run - dropped)) for dropped in range(run + 1)]
+
+    def floor(part: Part) -> float:
+        for dropped, span in enumerate(by_dropped):
+            if all(part.ranges[name][0] <= most and least <= part.ranges[name][1] for name, least, most in span):
+                return dropped
+        return run
+
+    def begins_so(dropped: int, spell: Callable[[int], str]) -> str:
+        span = by_dropped[min(dropped, run)]
+        return all_of([f"{name} BETWEEN {spell(least)} AND {spell(most)}" for name, least, most in span])
+
+    return Measure(
+        f"CASE {' '.join(f'WHEN {begins_so(dropped, str)} THEN {dropped}' for dropped in range(run + 1))} END",
+        floor=floor,
+        within=lambda reader, dropped: begins_so(dropped, reader.bind),
+    )
+
+
+def all_of(tests: Sequence[str]) -> str:
+    return " AND ".join(f"({test})" for test in tests) or "true"

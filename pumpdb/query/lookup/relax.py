@@ -1,0 +1,76 @@
+"""When nothing matches: how far each single filter would have to give way."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from pumpdb.core.filters import Filters, number_text, option
+from pumpdb.core.fleet import Fleet
+from pumpdb.core.schedule import schedule_text
+from pumpdb.query.answer import Relaxation
+from pumpdb.query.lookup.conditions import Condition
+from pumpdb.query.lookup.pricing import Pricing
+from pumpdb.query.lookup.question import Question
+from pumpdb.query.lookup.selection import Selection, Side
+
+
+def relaxations(asked: Question) -> Iterator[Relaxation]:
+    """The caller has found that the question has no match."""
+    # What matches does not depend on prices, and the stored ones need no arithmetic.
+    question = Question(asked.reader, asked.manifests, asked.filters, Pricing(), "worst")
+    filters = question.filters
+    for index, condition in enumerate(question.selection.sides[0].conditions):
+        if condition.name != "without_pump" and (limit := _least_limit(question.selection, index)) is not None:
+            relaxation = _relaxation(filters, question.fleet, condition, limit)
+            # A shorter past also puts a lost pump out sooner.
+            unsure = condition.name == "so_far" and filters.without_pump
+            if not unsure or question.under(relaxation.filters).selection.cheapest(1):
+                yield relaxation
+    for pump in filters.without_pump:
+        relaxed = replace(filters, without_pump=[other for other in filters.without_pump if other != pump])
+        if question.under(relaxed).selection.cheapest(1):
+            text = f"leave out --without-pump {pump}"
+            yield Relaxation(name="without_pump", window=None, value=pump, filters=relaxed, text=text)
+
+
+def _least_limit(selection: Selection, index: int) -> float | None:
+    """The tightest limit on one condition that some schedule meets along with all the others.
+
+    Each value found tightens the search for the next, so that most parts are ruled out by their ranges alone.
+    """
+    condition = selection.sides[0].conditions[index]
+    measure, measures = condition.measure, [side.conditions[index].measure for side in selection.sides]
+    nearest, least = measure.stored(condition.limit) + 1, None
+
+    def better(side: Side) -> list[Condition]:
+        others = [*side.conditions[:index], *side.conditions[index + 1 :]]
+        return others if least is None else [*others, side.conditions[index].at((least - 1) / measure.scale)]
+
+    for stage in selection.where(better).stages(lambda: math.inf):
+        narrowed = selection.where(better)
+        stage = [
+            [part for part in parts if all(one.may_hold(part) for one in side.conditions)]
+            for side, parts in zip(narrowed.sides, stage, strict=True)
+        ]
+        if all(stage):
+            [(found,)] = selection.reader.rows(f"SELECT min(value) FROM {narrowed.relation(stage, measures)}")
+            least = least if found is None else found
+            if least is not None and least <= nearest:
+                break
+    return None if least is None else measure.shown(least)
+
+
+def _relaxation(filters: Filters, fleet: Fleet, condition: Condition, limit: float) -> Relaxation:
+    name, window = condition.name, condition.window
+    value: float | str = limit
+    if name == "so_far":
+        kept = fleet.periods_run - int(limit)
+        value = schedule_text([row[:kept] for row in fleet.so_far]) if kept else ""
+        relaxed = replace(filters, so_far=value)
+        text = f"--so-far {value} (no match follows period {kept + 1} as run)" if kept else "leave out --so-far"
+    elif window:
+        limits = filters.windows(name) | {str(window): limit}
+        relaxed, text = replace(filters, **{name: limits}), f"{option(name)} {window}={number_text(limit)}"  # type: ignore[arg-type]
+    else:
+        relaxed, text = replace(filters, **{name: limit}), f"{option(name)} {number_text(limit)}"  # type: ignore[arg-type]
+    return Relaxation(name=name, window=str(window) if window else None, value=value, filters=relaxed, text=text)

@@ -1,0 +1,118 @@
+"""Numbers and times as spreadsheets and people spell them in a CSV cell."""
+
+import re
+from decimal import Decimal
+from typing import NamedTuple
+
+from pumpdb.core.clock import DAY_SECONDS
+
+_MONEY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽¢]|EUR|USD|GBP|CHF|CNY|RMB|元|kr\.?|zł)"
+_NUMBER = re.compile(
+    rf"(?P<sign>[-+]?) ?(?:{_MONEY} ?)?(?P<inner>-?)"
+    r"(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d[\d.,]*(?<!,)|[.,]\d+)(?P<power>[eE][-+]?\d{1,2})?"
+    rf" ?(?:{_MONEY}|(?P<percent>%))?(?P<trailing>-?)",
+    re.ASCII,
+)
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)|\d{4}年\d\d?月\d\d?日"
+    rf"|\d\d?(?:st|nd|rd|th|\.)?[- ]{_MONTH},?[- ](?:\d{{4}}|\d\d)|{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d{{4}})"
+    r"(?:$|t|,? (?:at )?)",
+    re.ASCII,
+)
+_CLOCK = re.compile(
+    r"(?P<hour>\d\d?)(?:[:h.](?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+    r" ?(?:(?P<half>[ap])\.? ?m\.?|h|uhr)?",
+    re.ASCII,
+)
+_ZONE = re.compile(r" ?(?:(?P<utc>z|utc|gmt|\+00:?00)|[-+]\d\d:?\d\d|\(?(?:ces?t|bst|[ecmp][sd]t)\)?)$")
+_UNTIL = re.compile(r" ?(?:-|~| to ) ?")
+
+
+class Number(NamedTuple):
+    """A number whose digits still hold their points and commas: what those mean can depend on the whole column."""
+
+    digits: str
+    factor: Decimal
+
+    def read(self, decimal_mark: str) -> Decimal | None:
+        """The value if that is the decimal mark and the other groups thousands; None where it cannot be so."""
+        grouping = "," if decimal_mark == "." else "."
+        whole, _, fraction = self.digits.partition(decimal_mark)
+        if (fraction and not fraction.isdigit()) or (grouping in whole and not _GROUPED[grouping].fullmatch(whole)):
+            return None
+        return Decimal(f"0{whole.replace(grouping, '')}.{fraction}") * self.factor
+
+
+class Time(NamedTuple):
+    """A clock time, or a stretch of them. A date alone is midnight, with `has_clock` false."""
+
+    seconds: int
+    until_seconds: int | None = None
+    date: str = ""
+    has_clock: bool = True
+    utc: bool = False
+
+
+Cell = Number | Time | str
+
+
+def parse_cell(text: str) -> Cell:
+    """A number, a time, or else the text itself."""
+    text = re.sub("[−–—]", "-", " ".join(text.split())).replace("’", "'")
+    # Spreadsheets force a cell to stay text with ="..." or a leading apostrophe.
+    text = re.sub(r"""^="(.*)"$|^'(.*?)'?$""", r"\1\2", text)
+    if len(text) > 80:
+        return text
+    return _number(text) or _time(text.lower()) or _stretch(text.lower()) or text
+
+
+def _number(text: str) -> Number | None:
+    bracketed = text.startswith("(") and text.endswith(")")
+    match = _NUMBER.fullmatch(text[1:-1].strip() if bracketed else text)
+    if not match:
+        return None
+    minuses = bracketed + (match["sign"] + match["inner"] + match["trailing"]).count("-")
+    factor = Decimal(f"{'-' * bool(minuses)}1{match['power'] or ''}") / (100 if match["percent"] else 1)
+    number = Number(re.sub("[ ']", "", match["digits"]), factor)
+    readable = number.read(".") is not None or number.read(",") is not None
+    return number if readable and minuses <= 1 else None
+
+
+def _time(text: str) -> Time | None:
+    date, utc = "", False
+    if match := _DATE.match(text):
+        date, text = match[0].rstrip("t ,"), text[match.end() :]
+        if not text:
+            return Time(0, date=date, has_clock=False)
+    # Without a date or seconds, 07:00-08:00 is a stretch and not a time with its offset.
+    if (zone := _ZONE.search(text)) and not (zone[0].strip().startswith("-") and text.count(":") < 3):
+        text, utc = text[: zone.start()], bool(zone["utc"])
+    seconds = _clock(text)
+    return None if seconds is None else Time(seconds, date=date, utc=utc)
+
+
+def _clock(text: str) -> int | None:
+    if text in ("midnight", "noon"):
+        return 0 if text == "midnight" else DAY_SECONDS // 2
+    match = _CLOCK.fullmatch(text)
+    if not match:
+        return None
+    hour = int(match["hour"])
+    if match["half"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + (12 if match["half"] == "p" else 0)
+    seconds = hour * 3600 + int(match["minute"] or 0) * 60 + round(float((match["second"] or "0").replace(",", ".")))
+    return seconds if seconds <= DAY_SECONDS else None
+
+
+def _stretch(text: str) -> Time | None:
+    for dash in _UNTIL.finditer(text):
+        start, end = _time(text[: dash.start()]), _time(text[dash.end() :])
+        if start and end and start.has_clock:
+            return start._replace(until_seconds=end.seconds)
+    return None

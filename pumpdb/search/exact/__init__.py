@@ -1,0 +1,1 @@
+"""Branch and bound: every feasible schedule, or the proven cheapest."""

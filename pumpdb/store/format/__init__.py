@@ -1,0 +1,1 @@
+"""What is on the disk: paths, manifests, columns and zone maps."""

@@ -1,0 +1,18 @@
+"""A build's result in words."""
+
+from pumpdb.core.reasons import death_in_words
+from pumpdb.store.format.manifest import Manifest
+
+
+def why_empty(manifest: Manifest) -> str:
+    """Why a build has no rows."""
+    opening = f'Profile "{manifest.profile}" of "{manifest.scenario}" has no feasible schedule'
+    if manifest.ceiling is not None:
+        return (
+            f"{opening} up to its cost ceiling of {manifest.ceiling:.2f}: EPANET rejected those that the search found. "
+            "Dearer ones may be feasible: raise [store] within_percent."
+        )
+    for stats in (manifest.dead_end, manifest.search_stats):
+        if not all(counts["ok"] for counts in stats):
+            return f"{opening}: {death_in_words(stats, manifest.day.start_clock_seconds, manifest.day.period_seconds)}"
+    return f"{opening}: EPANET rejected all {manifest.verification.rejected:,} that the search found."

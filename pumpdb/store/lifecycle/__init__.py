@@ -1,0 +1,1 @@
+"""Locks, the registry of builds, integrity and clean-up."""

@@ -1,0 +1,1 @@
+"""From the search's schedules to a published build."""

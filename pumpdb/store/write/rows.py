@@ -1,0 +1,113 @@
+"""Schedules as the integers that are stored, in memory: packed from the search's blocks, and dealt into bands."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pumpdb.core.jit import kernel
+from pumpdb.search.results import Found
+from pumpdb.store.format.columns import KEY_DIGITS, NO_LIMIT, Columns, Scales
+
+
+class Rows(NamedTuple):
+    """`[column, row]`, for the `wide`, `summary` and `energies` of Columns."""
+
+    wide: NDArray[np.int64]
+    summary: NDArray[np.int32]
+    energy: NDArray[np.int32]
+
+    @classmethod
+    def empty(cls, columns: Columns, size: int) -> "Rows":
+        summary, energy = (np.empty((len(names), size), np.int32) for names in (columns.summary, columns.energies))
+        return cls(np.empty((len(columns.wide), size), np.int64), summary, energy)
+
+    @property
+    def cost(self) -> NDArray[np.int64]:
+        return self.wide[0]
+
+    def take(self, rows: NDArray[np.intp]) -> "Rows":
+        return Rows._make(table.take(rows, axis=1) for table in self)
+
+
+def pack(found: Found, station_sizes: Sequence[int], scales: Scales) -> Rows:
+    """Turn a block from the search into stored integers."""
+    stations, periods, size = found.counts.shape
+    rows = Rows.empty(Columns(stations, periods), size)._replace(energy=found.energy)
+    rows.cost[:] = np.rint(found.cost * scales.cost)
+    _spell(found.counts, rows.wide[1:])
+    peak, tank_margin, pressure_margin, max_starts, *_ = rows.summary
+    _scale(found.peak_kw, scales.peak, peak)
+    _scale(found.tank_margin, scales.margin, tank_margin)
+    _scale(found.pressure_margin, scales.margin, pressure_margin)
+    shares = [(rises + (pumps - 1)) // pumps for rises, pumps in zip(found.rises, station_sizes, strict=True)]
+    max_starts[:], rows.summary[-stations:] = np.max(shares, axis=0), found.rises
+    return rows
+
+
+@kernel
+def _spell(counts: NDArray[np.uint8], keys: NDArray[np.int64]) -> None:
+    stations, periods, size = counts.shape
+    for station in range(stations):
+        for period in range(periods):
+            key, digits = keys[station * (len(keys) // stations) + period // KEY_DIGITS], counts[station, period]
+            for index in range(size):
+                key[index] = (key[index] << 4 if period % KEY_DIGITS else 0) | digits[index]
+
+
+@kernel
+def _scale(values: NDArray[np.float32], scale: int, scaled: NDArray[np.int32]) -> None:
+    for index in range(len(values)):
+        scaled[index] = min(max(np.rint(np.float64(values[index]) * scale), -NO_LIMIT), NO_LIMIT)
+
+
+class Trays:
+    """Room for one group of rows in each band. A group that is handed out is good until the next is asked for."""
+
+    def __init__(self, columns: Columns, edges: Sequence[int], group_rows: int) -> None:
+        self._edges, self._group_rows = np.array(edges, np.int64), group_rows
+        self._held = np.zeros(len(edges) + 1, np.int64)
+        self._rows = Rows.empty(columns, len(self._held) * group_rows)
+
+    def deal(self, rows: Rows) -> Iterator[tuple[int, Rows]]:
+        """Take rows in, and hand out each band's number and group as it fills."""
+        first, places = 0, np.empty(len(rows.cost), np.uint32)
+        while first < len(places):
+            count = _find_places(rows.cost[first:], self._edges, self._held, self._group_rows, places)
+            for table in range(len(rows)):
+                _scatter(rows[table], first, places[:count], self._rows[table])
+            first += count
+            yield from self._groups(self._held == self._group_rows)
+
+    def rest(self) -> Iterator[tuple[int, Rows]]:
+        """Hand out the groups that never filled."""
+        return self._groups(self._held > 0)
+
+    def _groups(self, chosen: NDArray[np.bool_]) -> Iterator[tuple[int, Rows]]:
+        for band in np.flatnonzero(chosen).tolist():
+            first = band * self._group_rows
+            yield band, Rows._make(table[:, first : first + self._held[band]] for table in self._rows)
+            self._held[band] = 0
+
+
+@kernel
+def _find_places(costs: NDArray, edges: NDArray, held: NDArray, group_rows: int, places: NDArray) -> int:
+    """Give rows their places in the trays, in turn, until a tray is full. Returns how many got one."""
+    for index in range(len(costs)):
+        band = 0
+        for edge in edges:
+            band += costs[index] >= edge
+        places[index] = band * group_rows + held[band]
+        held[band] += 1
+        if held[band] == group_rows:
+            return index + 1
+    return len(costs)
+
+
+@kernel
+def _scatter(source: NDArray, first: int, places: NDArray[np.uint32], target: NDArray) -> None:
+    for column in range(len(source)):
+        values, tray = source[column, first:], target[column]
+        for index in range(len(places)):
+            tray[places[index]] = values[index]

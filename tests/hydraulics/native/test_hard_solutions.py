@@ -1,0 +1,117 @@
+"""Networks on which Newton's method can stop too soon, go round in circles, or settle on a false solution."""
+
+import numpy as np
+import pytest
+
+from pumpdb.hydraulics.choose import choose_engine
+from pumpdb.hydraulics.epanet.judge import Judge
+from pumpdb.hydraulics.native.engine import NativeEngine
+from pumpdb.hydraulics.native.tables import PEAK_KW
+from pumpdb.hydraulics.native.timestep.stepper import new_ledger
+from pumpdb.hydraulics.native.warmstart import model
+from pumpdb.network.bind import bind
+from pumpdb.scenario.load import make_scenario
+from pumpdb.scenario.model import ModelFile
+from tests.networks import random_schedules
+from tests.searching import disagreement, run_days
+
+TOWN = """[OPTIONS]
+Units CFS
+[RESERVOIRS]
+R 0
+[JUNCTIONS]
+J 10 0.5
+K 10 0.5
+[TANKS]
+T 130 10 0 20 50 0
+[PIPES]
+main J K 900 10 120
+riser K T 2000 10 120
+[PUMPS]
+P R J HEAD lift
+"""
+LIFT = "[CURVES]\nlift 2 150\n"
+
+
+def curve(*points):
+    return "[CURVES]\n" + "".join(f"lift {cfs} {ft}\n" for cfs, ft in points)
+
+
+def problem_from(text, hours=1):
+    scenario = make_scenario(
+        ModelFile("hard.inp", text),
+        horizon={"hours": hours},
+        limits={"end_level": "free", "max_starts": 24},
+        tariff={"prices": [100.0]},
+    )
+    return bind(scenario, scenario.profile())
+
+
+MODELS = {
+    "patterns that hold the flows": TOWN.replace("10 0.5", "10 0.00001") + LIFT + "[PATTERNS]\n1 40000 60000\n",
+    "a transfer with next to no demand": TOWN.replace("10 0.5", "10 0.00001")
+    + LIFT
+    + "[RESERVOIRS]\nS 135\n[PIPES]\nout K S 3000 8 120\n",
+    "wide pipes in a loop": TOWN
+    + LIFT
+    + "[JUNCTIONS]\nL 10 0\n[PIPES]\na J L 1 600 120\nb L J 3 900 120\nc J L 2 1500 120\n",
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_days_agree_with_epanet(name):
+    problem = problem_from(MODELS[name], hours=5)
+    schedules, judge = random_schedules(problem, 12), Judge(problem)
+    days = run_days(problem, NativeEngine(problem), schedules)
+    assert [disagreement(day, judge.verdict(one)) for day, one in zip(days, schedules, strict=True)] == [None] * 12
+    assert any(day.reason == 0 for day in days)
+
+
+STARTS = {
+    "a steep stretch between flat ones": TOWN + curve((0, 186), (1, 182), (2, 180), (2.5, 142), (4, 136)),
+    "a curve that flattens out": TOWN + curve((0, 156), (0.5, 142), (1, 116), (1.5, 104), (2.5, 100)),
+    "a steep power law": TOWN + curve((0, 170), (2, 150), (2.3, 30)),
+    "a flat power law": TOWN + curve((0, 160), (2, 120), (6, 98)),
+    "constant power": TOWN.replace("HEAD lift", "POWER 30"),
+    "a small pump beside a great main": TOWN
+    + LIFT
+    + "[JUNCTIONS]\nM -90 3000\nN -90 3000\n[PIPES]\nm R M 900 300 120\nn M N 900 300 120\n",
+    "a valve with no loss": TOWN + LIFT + "[JUNCTIONS]\nL 10 1\n[VALVES]\nV K L 10 PRV 500\n",
+    "wide pipes in a loop": MODELS["wide pipes in a loop"],
+}
+
+
+@pytest.mark.parametrize("name", STARTS)
+def test_the_solution_does_not_depend_on_the_guess(name):
+    problem = problem_from(STARTS[name])
+    engine, verdict = NativeEngine(problem), Judge(problem).verdict([[1]])
+    assert verdict.feasible
+    stepper, (moment,) = engine.stepper, engine.moments[0]
+
+    def solved(start):
+        ledger = new_ledger(engine.initial(), 0)
+        flows, heads = stepper.solve(moment, (1,), start, ledger)
+        return flows[:, 0], heads[: stepper.grid.junctions, 0], ledger[PEAK_KW, 0]
+
+    flows, heads, _ = solved(engine.pilot.guesses(0, (1,))[0])
+    town = np.abs(flows) < 100
+    for factor in (-8, -1, 2e-6, 0.1, 0.6, 0.9, 0.99, 0.997, 1, 1.003, 1.01, 1.1, 1.5, 4):
+        other_flows, other_heads, power_kw = solved(model.constant(np.where(town, factor, 1) * flows, len(heads)))
+        assert power_kw == pytest.approx(verdict.peak_kw, rel=1e-5), factor
+        assert other_heads == pytest.approx(heads, abs=0.002), factor
+        inflows = [some[stepper.grid.branches[0]["link"]] for some in (flows, other_flows)]
+        assert inflows[1] == pytest.approx(inflows[0], abs=5e-5), factor
+
+
+@pytest.mark.parametrize(
+    ("outlet", "engine"),
+    [
+        ("Open", "native"),
+        ("Closed", "epanet"),
+        ("CV", "epanet"),
+        ("Open\n[CONTROLS]\nLINK out CLOSED AT TIME 1", "epanet"),
+    ],
+)
+def test_a_constant_power_pump_that_can_be_shut_in_goes_to_epanet(outlet, engine):
+    booster = f"[JUNCTIONS]\nL 10 0\n[PUMPS]\nU R L POWER 30\n[PIPES]\nout L J 100 10 120 0 {outlet}\n"
+    assert choose_engine(problem_from(TOWN + LIFT + booster))[0] == engine
