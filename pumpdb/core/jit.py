@@ -2,13 +2,14 @@
 
 import hashlib
 import logging
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 from numba import njit
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,18 +29,32 @@ class _LeanCache(FunctionCache):
             return self._load_overload(sig, target_context)
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk.
+class _NamedCache:
+    """A cache named after all that its function draws on, since Numba watches only the file that defines it.
 
-    Numba notices changes only to the file that defines a cached function, so the cache is named after the sources of
-    the whole folder, where the functions that it calls live.
+    It is opened at first use, by when the functions that it calls have all been defined.
     """
-    function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._name = function, function.__qualname__
+
+    @cached_property
+    def _opened(self) -> Any:
+        self._function.__qualname__ = f"{self._name}_{fingerprint(self._function)}"
+        try:
+            return _LeanCache(self._function)
+        except RuntimeError:
+            _say_uncached()
+            return NullCache()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._opened, name)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     dispatcher = njit(**_OPTIONS)(function)
-    try:
-        dispatcher._cache = _LeanCache(function)
-    except RuntimeError:
-        _say_uncached()
+    dispatcher._cache = _NamedCache(function)
     return cast(Function, dispatcher)
 
 
@@ -55,8 +70,45 @@ def _say_uncached() -> None:
     )
 
 
+def fingerprint(function: Callable[..., Any]) -> str:
+    """A hash of the files of every function that this one can reach, and of every constant that they name."""
+    files, constants, seen, waiting = {__file__}, set(), set(), [function]
+    while waiting:
+        if (reached := waiting.pop()) in seen:
+            continue
+        seen.add(reached)
+        files.add(reached.__code__.co_filename)
+        for name, value in _globals_of(reached):
+            # Numba keeps the Python behind a compiled function, or an intrinsic, under one of these names.
+            plain = getattr(value, "py_func", None) or getattr(value, "_defn", value)
+            if isinstance(plain, FunctionType):
+                waiting += [plain] if _package(plain.__module__) == _package(function.__module__) else []
+            elif isinstance(value, int | float | str | tuple):
+                constants.add(f"{name}={value!r}")
+            elif isinstance(value, type) and _package(value.__module__) == _package(function.__module__):
+                constants.add(f"{name}={getattr(value, '_fields', None)}{getattr(value, '__members__', None)}")
+    parts = [*sorted(map(_digest, files)), *sorted(constants)]
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:10]
+
+
+def _package(module: str) -> str:
+    return module.partition(".")[0]
+
+
+def _globals_of(function: Callable[..., Any]) -> Iterator[tuple[str, Any]]:
+    """The globals that a function's code names, with the attributes that it may take from modules of ours."""
+    names, codes = set(), [function.__code__]
+    for code in codes:
+        names.update(code.co_names)
+        codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    for name in names & function.__globals__.keys():
+        value = function.__globals__[name]
+        if not isinstance(value, ModuleType):
+            yield name, value
+        elif _package(value.__name__) == _package(function.__module__):
+            yield from ((attribute, vars(value)[attribute]) for attribute in names & vars(value).keys())
+
+
 @cache
-def _fingerprint(folder: Path) -> str:
-    package = Path(__file__).parents[1]
-    sources = [*sorted(folder.glob("*.py")), package / "core" / "reasons.py", package / "hydraulics" / "engine.py"]
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:8]
+def _digest(file: str) -> str:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
