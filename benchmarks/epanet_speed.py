@@ -10,7 +10,7 @@ from ctypes import c_long
 import numpy as np
 from numba import njit
 
-from pumpdb.core.schedule import assign, parse_schedule
+from pumpdb.core.assignment import assign
 from pumpdb.hydraulics.epanet.project import calls
 from pumpdb.network import codes, inp
 from pumpdb.network.toolkit import Project
@@ -56,7 +56,7 @@ def seconds_per_solution(problem, schedules, *, least_seconds=1.0):
 def _model(problem, schedule):
     scenario = problem.scenario
     if isinstance(schedule, str):
-        schedule = parse_schedule(schedule, problem.stations, scenario.horizon.periods)
+        schedule = problem.decisions.parse(schedule)
     counts = tuple(tuple(map(int, row)) for row in schedule)
     content = scheduled_inp(problem, assign(counts, problem.stations, scenario.limits.cyclic))
     return ModelFile(scenario.network.name, content.decode(inp.encoding_for(inp.bare_text(scenario.network.text))))

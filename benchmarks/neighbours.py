@@ -9,7 +9,7 @@ import duckdb
 import pyarrow
 
 from benchmarks.harness import Row, built
-from pumpdb.core.schedule import parse_schedule, schedule_text
+from pumpdb.core.schedule import schedule_text
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
 from pumpdb.store.lifecycle.published import find_manifest, stored_scenario
@@ -25,7 +25,7 @@ def check_neighbours(warehouse: Path, name: str, count: int) -> Counter:
     problem, periods = bind(scenario, scenario.profile()), scenario.horizon.periods
     changed = []
     for pick in Stored(manifest.folder, manifest.columns, manifest.scales, manifest.parts).sample(count, 0):
-        counts = list(map(list, parse_schedule(pick.schedule, problem.stations, periods)))
+        counts = list(map(list, problem.decisions.parse(pick.schedule)))
         station, period = draw.randrange(len(counts)), draw.randrange(periods)
         others = set(range(len(problem.stations[station].pumps) + 1)) - {counts[station][period]}
         counts[station][period] = draw.choice(sorted(others))

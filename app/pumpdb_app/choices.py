@@ -7,7 +7,6 @@ from typing import Any, Literal
 
 from pumpdb.core.clock import Window
 from pumpdb.core.errors import InputError, did_you_mean
-from pumpdb.core.schedule import parse_schedule
 from pumpdb.query import Build, Filters, read_forecast, read_tariff
 
 Link = Mapping[str, Sequence[str]]
@@ -110,7 +109,7 @@ def _read(name: str, texts: Sequence[str], build: Build) -> Any:
                     return float(text)
             raise InputError(f'--demand-charge: "{text[:80]}" will not do. Give a number from 0 to {MOST_CHARGE:,.0f}.')
         case "so_far" | "schedule":
-            parse_schedule(text, build.stations, build.periods, partial=name == "so_far")
+            build.decisions.parse(text, partial=name == "so_far")
         case "without_pump":
             for pump in texts:
                 if pump not in build.pumps:

@@ -8,7 +8,6 @@ import streamlit as st
 
 from pumpdb.core.clock import Window
 from pumpdb.core.errors import PumpdbError
-from pumpdb.core.schedule import parse_schedule
 from pumpdb.query import Answer, Build
 from pumpdb_app import series, summary, words
 from pumpdb_app.choices import Choices
@@ -159,7 +158,7 @@ def _already_run(desk: Desk, planned: str | None) -> None:
 
     def typed(text: str) -> None:
         if text := "".join(text.split()):
-            parse_schedule(text, build.stations, build.periods, partial=True)
+            build.decisions.parse(text, partial=True)
         change_filters(so_far=text)
 
     control(

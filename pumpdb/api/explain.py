@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from pumpdb.core.assignment import assign, max_starts, rises
 from pumpdb.core.clock import clock_text, moment_text
 from pumpdb.core.reasons import Reason
-from pumpdb.core.schedule import COST_DECIMALS, Counts, assign, max_starts, parse_schedule, rises, schedule_text
+from pumpdb.core.schedule import COST_DECIMALS, Counts, schedule_text
 from pumpdb.hydraulics.epanet.judge import Breach, Judge, Solution, Verdict
 from pumpdb.network.bind import bind
 from pumpdb.network.geometry import MapLink, MapNode, read_map
@@ -131,7 +132,7 @@ def explain(scenario: Scenario | str | os.PathLike[str], schedule: str, profile:
     """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     problem = bind(replace(scenario, skeleton=None), scenario.profile(profile))
-    counts = parse_schedule(schedule, problem.stations, scenario.horizon.periods)
+    counts = problem.decisions.parse(schedule)
     network, cyclic = problem.network, scenario.limits.cyclic
     verdict, solutions, last_levels = Judge(problem).trace(counts)
     seconds = tuple(solution.seconds for solution in solutions)

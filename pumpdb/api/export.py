@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
+from pumpdb.core.assignment import rises
 from pumpdb.core.clock import clock_text, day_number
 from pumpdb.core.errors import InputError
 from pumpdb.core.fleet import Fleet
 from pumpdb.core.records import csv_text
-from pumpdb.core.schedule import parse_schedule, rises, schedule_text
+from pumpdb.core.schedule import schedule_text
 from pumpdb.query import Filters, Warehouse
 from pumpdb.query.lookup import caveats
 from pumpdb.query.lookup.pricing import Pricing, Series
@@ -67,8 +68,8 @@ def export_schedule(
     with reading(root), closing(Reader()) as reader:
         manifest = published.find_manifest(root, scenario, profile)
         day = manifest.day
-        counts = parse_schedule(schedule, day.stations, day.periods)
-        fleet = Fleet(day, filters.without_pump, filters.so_far)
+        counts = day.decisions.parse(schedule)
+        fleet = Fleet(day.decisions, filters.without_pump, filters.so_far)
         if tuple(row[: fleet.periods_run] for row in counts) != fleet.so_far:
             raise InputError(f'Schedule "{schedule}" does not begin with --so-far {so_far}. Give one that does.')
         pumps = fleet.assign(counts)

@@ -8,10 +8,11 @@ from numbers import Integral
 from typing import Any
 
 from pumpdb.batch import options
+from pumpdb.core.assignment import assign, max_starts
 from pumpdb.core.errors import InputError
 from pumpdb.core.ranking import Costed, Ranking
 from pumpdb.core.reasons import Reason, death_in_words
-from pumpdb.core.schedule import Counts, assign, costs_agree, max_starts, schedule_text
+from pumpdb.core.schedule import Counts, costs_agree, schedule_text
 from pumpdb.hydraulics.choose import choose_engine
 from pumpdb.hydraulics.epanet.judge import Judge, Verdict
 from pumpdb.network import cautions

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
+from pumpdb.core.assignment import assign, rises
 from pumpdb.core.errors import InputError, did_you_mean
-from pumpdb.core.schedule import Counts, assign, parse_schedule, rises
-from pumpdb.scenario.model import Station
-from pumpdb.store.format.manifest import Day
+from pumpdb.core.schedule import Counts, Decisions, Station
 
 
 class Fleet:
@@ -15,7 +14,7 @@ class Fleet:
     the day is the same in every schedule that begins so, and the others share what remains.
     """
 
-    def __init__(self, day: Day, without: Sequence[str], so_far: str | None) -> None:
+    def __init__(self, day: Decisions, without: Sequence[str], so_far: str | None) -> None:
         pumps = [pump for station in day.stations for pump in station.pumps]
         for pump in without:
             if pump not in pumps:
@@ -24,29 +23,29 @@ class Fleet:
                     f"The scheduled pumps are: {', '.join(pumps)}."
                 )
         self._day, self._without = day, without
-        self.so_far: Counts = ((),) * len(day.stations)
+        self.so_far: Counts = ((),) * len(day.rows)
         if so_far:
             try:
-                self.so_far = parse_schedule(so_far, day.stations, day.periods, partial=True)
+                self.so_far = day.parse(so_far, partial=True)
             except InputError as error:
                 raise InputError(f"--so-far: {error}") from None
         self.periods_run = len(self.so_far[0])
         self.left = [sum(pump not in without for pump in station.pumps) for station in day.stations]
         ahead = [0] * (day.periods - self.periods_run)
         self._beyond = [
-            [max(count - left, 0) for count in run] + ahead for run, left in zip(self.so_far, self.left, strict=True)
+            [max(count - left, 0) for count in run] + ahead for run, left in zip(self.so_far, self.left, strict=False)
         ]
 
     def lost_rises(self, station: int) -> int:
         """The starts that a station's lost pumps made before they went out."""
-        return rises(self._beyond[station], self._day.limits.cyclic)
+        return rises(self._beyond[station], self._day.cyclic)
 
     def assign(self, counts: Counts) -> dict[str, str]:
         """Which pump runs when."""
         if not self._without:
-            return assign(counts, self._day.stations, self._day.limits.cyclic)
+            return assign(counts, self._day.stations, self._day.cyclic)
         pumps: dict[str, str] = {}
-        for station, row, left, beyond in zip(self._day.stations, counts, self.left, self._beyond, strict=True):
+        for station, row, left, beyond in zip(self._day.stations, counts, self.left, self._beyond, strict=False):
             for period, count in enumerate(row):
                 if count - beyond[period] > left:
                     raise InputError(
@@ -56,6 +55,6 @@ class Fleet:
             shared: dict[str, str] = {}
             for lost, part in ((False, [min(count, left) for count in row]), (True, beyond)):
                 if group := tuple(pump for pump in station.pumps if (pump in self._without) == lost):
-                    shared |= assign((tuple(part),), [Station(station.name, group)], self._day.limits.cyclic)
+                    shared |= assign((tuple(part),), [Station(station.name, group)], self._day.cyclic)
             pumps |= {pump: shared[pump] for pump in station.pumps}
         return pumps

@@ -97,7 +97,8 @@ def _package(module: str) -> str:
 
 def _globals_of(function: Callable[..., Any]) -> Iterator[tuple[str, Any]]:
     """The globals that a function's code names, with the attributes that it may take from modules of ours."""
-    names, codes = set(), [function.__code__]
+    names: set[str] = set()
+    codes = [function.__code__]
     for code in codes:
         names.update(code.co_names)
         codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]

@@ -25,6 +25,16 @@ class Reason(IntEnum):
     MAX_PUMPS = 12
     VOLUME_BOUND = 13
     COST_BOUND = 14
+    DEMAND_UNMET = 15
+    EMITTER_INFLOW = 16
+    WATER_LOST = 17
+    MIN_FLOW = 18
+    MAX_FLOW = 19
+    MAX_VOLUME = 20
+    MAX_CHANGE = 21
+    RUN_AND_REST = 22
+    MAX_CHANGES = 23
+    FILTER = 24
 
     @property
     def meaning(self) -> str:
@@ -43,11 +53,21 @@ _MEANINGS = {
     Reason.MIN_LEVEL: "a level is below min_level",
     Reason.MAX_LEVEL: "a level is above max_level",
     Reason.STEP_CAP: "a period needs more hydraulic steps than the cap allows",
-    Reason.END_LEVEL: "a tank ends below its initial level",
+    Reason.END_LEVEL: "a tank ends below its end level",
     Reason.MAX_STARTS: "a pump starts more often than max_starts",
     Reason.MAX_PUMPS: "more pumps run than max_pumps allows",
     Reason.VOLUME_BOUND: "no way of finishing the day keeps the tanks and pressures within their limits",
     Reason.COST_BOUND: "every way of finishing the day costs more than the ceiling",
+    Reason.DEMAND_UNMET: "a demand is not delivered in full",
+    Reason.EMITTER_INFLOW: "an emitter draws water in",
+    Reason.WATER_LOST: "EPANET loses over 1% of the day's demand into full tanks",
+    Reason.MIN_FLOW: "a flow is below its min",
+    Reason.MAX_FLOW: "a flow is above its max",
+    Reason.MAX_VOLUME: "a link carries more than its max_volume",
+    Reason.MAX_CHANGE: "a flow changes by more than its max_change",
+    Reason.RUN_AND_REST: "a pump cannot keep min_run_minutes and min_rest_minutes",
+    Reason.MAX_CHANGES: "a valve is set more often than max_changes",
+    Reason.FILTER: "a filter is not met",
 }
 
 

@@ -1,11 +1,11 @@
-"""The interface that both engines offer to the search."""
+"""What both engines offer to the searches. Neither knows of counts: `Problem.decided` turns them into settings."""
 
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pumpdb.network.model import Floats
+from pumpdb.network.model import Floats, Ints
 
 ENGINE_VERSION = 1
 """Part of every build's fingerprint. Raise it when a change can alter a stored result."""
@@ -23,6 +23,7 @@ class Outcome(NamedTuple):
     `cost` is of energy alone, without the demand charge. The margins are in the model's units: the least distance
     of any level (at each time solved, and at the period's end) or limited pressure (at each time solved) from its
     nearer limit, or infinity where there is none. A tank's limits are the tighter of its own and the scenario's.
+    `flow_cfs[limit, state]` is the period's mean in each link of `Problem.flows`, and has no rows where there is none.
     """
 
     states: Floats
@@ -33,6 +34,7 @@ class Outcome(NamedTuple):
     tank_margin: Floats
     pressure_margin: Floats
     solutions: int
+    flow_cfs: Floats = np.empty((0, 0))
 
 
 class Envelope(NamedTuple):
@@ -62,11 +64,11 @@ class Engine(Protocol):
     name: str
 
     def initial(self) -> Floats:
-        """The state at time zero, as one column."""
+        """The state at the start of the problem's `first_period`, as one column."""
 
     def advance(self, period: int, counts: tuple[int, ...], states: Floats) -> Outcome:
-        """Run one period with `counts` pumps on in each station, judging every rule of feasibility that applies
-        within a period. End levels, starts and `max_pumps` are the search's to judge."""
+        """Run one period with `counts`, a digit for each row of the schedule, judging every rule of feasibility that
+        applies within a period. End levels, volumes, changes of flow, starts and `max_pumps` are the search's."""
 
 
 @runtime_checkable
@@ -75,3 +77,69 @@ class Enclosing(Protocol):
 
     def envelopes(self, period: int, counts: tuple[int, ...]) -> list[Envelope] | None:
         """A period's envelopes in order of time, or None where nothing can be guaranteed."""
+
+
+class Lanes(NamedTuple):
+    """Stretches of a day to run side by side, each with decisions of its own.
+
+    A lane starts from `states[origin]` at the start of period `first`, with `nudge_ft[lane, tank]` added to its
+    levels, and runs `length` periods. In the k-th of them its decided links stand at `settings[lane, k]`.
+    """
+
+    settings: Floats
+    first: Ints
+    length: Ints
+    origin: Ints
+    nudge_ft: Floats
+    states: Floats
+
+
+class Trace(NamedTuple):
+    """What each lane did in each of its periods, by `[lane, k, ...]`. Entries past a lane's length are zero.
+
+    By tank: `level_ft` at the period's end, and `lowest_ft` and `highest_ft` over its times solved and its end. They
+    lie beyond a tank's own limits by as much as it would have run past them, but for a full tank that may close.
+    By zone: `low_gap_ft` and `high_gap_ft`, the least by which a head cleared its bound; negative past it, and
+    infinite where there is none. By link of `Problem.flows`: its least, most and mean flow.
+    `fault_hours` sums, over pumps that cannot deliver, demands short and emitters drawing in, the time that each was
+    so. `lost_ft3` went into full tanks. `solved` is 0 from the period in which a lane was given up, and else 1.
+    `states` is at each period's end, and has no columns unless it was asked for.
+    """
+
+    level_ft: Floats
+    lowest_ft: Floats
+    highest_ft: Floats
+    low_gap_ft: Floats
+    high_gap_ft: Floats
+    least_cfs: Floats
+    most_cfs: Floats
+    mean_cfs: Floats
+    energy_kwh: Floats
+    cost: Floats
+    peak_kw: Floats
+    fault_hours: Floats
+    lost_ft3: Floats
+    solved: Floats
+    states: Floats
+
+    @classmethod
+    def zeros(cls, lanes: Lanes, zones: int, flows: int, keep_states: bool) -> "Trace":
+        tanks, state = lanes.nudge_ft.shape[1], lanes.states.shape[1] * keep_states
+        tails = [(tanks,)] * 3 + [(zones,)] * 2 + [(flows,)] * 3 + [()] * 6 + [(state,)]
+        return cls._make(np.zeros((*lanes.settings.shape[:2], *tail)) for tail in tails)
+
+
+class Simulator(Protocol):
+    """Runs on past broken limits and measures them, to guide a search. Its word is never the last.
+
+    A state is a row: tank volumes, the statuses and settings that links remember, and whatever else gives a lane a
+    good first guess. The same call gives the same result. Threads may share one, and it releases the GIL.
+    """
+
+    name: str
+
+    def initial(self) -> Floats:
+        """The state at the start of the problem's `first_period`, as one row."""
+
+    def run(self, lanes: Lanes, *, keep_states: bool = False) -> Trace:
+        """Run every lane."""

@@ -7,9 +7,11 @@ import numpy as np
 
 from pumpdb.core.clock import DAY_SECONDS, clock_text
 from pumpdb.core.errors import InputError, did_you_mean
+from pumpdb.core.schedule import Decisions
 from pumpdb.network import day, limits, skeleton, survey
-from pumpdb.network.model import LinkState, Network
-from pumpdb.network.problem import Problem
+from pumpdb.network.decided import decided_links
+from pumpdb.network.model import LinkKind, LinkState, Network
+from pumpdb.network.problem import DecidedLinks, Problem
 from pumpdb.network.read import read_network
 from pumpdb.scenario.model import Profile, Scenario, Station
 
@@ -25,7 +27,10 @@ def bind(scenario: Scenario, profile: Profile) -> Problem:
     station_links = tuple(tuple(map(model.links.ids.index, station.pumps)) for station in stations)
     horizon = scenario.horizon
 
-    network = _set_aside(model, {link for links in station_links for link in links})
+    decisions = Decisions(stations, scenario.valves, horizon.periods, horizon.period_seconds, scenario.limits.cyclic)
+    decided = decided_links(scenario, model, decisions)
+
+    network = _set_aside(model, decided)
     network = replace(
         network,
         times=day.with_hydraulic_step(
@@ -45,8 +50,46 @@ def bind(scenario: Scenario, profile: Profile) -> Problem:
         _check_slices_fit(scenario, network, profile.name, profile.demand)
         network = day.with_demand(network, profile.demand)
         breaks.update(day.slice_changes(profile.demand, network.times, horizon.seconds))
-    bounds = limits.bounds(scenario, model)
-    return Problem(scenario, profile, network, stations, station_links, prices, bounds, tuple(sorted(breaks)))
+    return Problem(
+        scenario=scenario,
+        profile=profile,
+        network=network,
+        decisions=decisions,
+        station_links=station_links,
+        prices=prices,
+        bounds=limits.bounds(scenario, network),
+        break_seconds=tuple(sorted(breaks)),
+        decided=decided,
+        flows=limits.flow_bounds(scenario, model),
+    )
+
+
+def varied(problem: Problem, *, demand_factor: float = 1.0, step_seconds: int | None = None) -> Problem:
+    """The same day with other demands or a finer hydraulic step, and with its end levels free."""
+    network, scenario = problem.network, problem.scenario
+    step_seconds = min(step_seconds or network.times.hydraulic_step_seconds, network.times.hydraulic_step_seconds)
+    return replace(
+        problem,
+        scenario=replace(scenario, robust=None, limits=replace(scenario.limits, end_level="free")),
+        profile=replace(problem.profile, demand_scale=problem.profile.demand_scale * demand_factor),
+        network=replace(
+            network,
+            times=day.with_hydraulic_step(network.times, step_seconds),
+            options=replace(network.options, demand_multiplier=network.options.demand_multiplier * demand_factor),
+        ),
+        bounds=replace(problem.bounds, end_level_ft=np.full(len(network.tanks), -np.inf)),
+    )
+
+
+def robust_days(problem: Problem) -> dict[str, Problem]:
+    """The other days on which `[robust]` asks a schedule to keep its limits, each under words that tell it."""
+    robust, days = problem.scenario.robust, {}
+    if robust and (percent := robust.demand_percent):
+        days[f"{percent:g}% more demand"] = varied(problem, demand_factor=1 + percent / 100)
+        days[f"{percent:g}% less demand"] = varied(problem, demand_factor=1 - percent / 100)
+    if robust and robust.step_seconds and robust.step_seconds < problem.network.times.hydraulic_step_seconds:
+        days[f"a {robust.step_seconds / 60:g}-minute step"] = varied(problem, step_seconds=robust.step_seconds)
+    return days
 
 
 def demand_multipliers(problem: Problem) -> tuple[float, ...]:
@@ -83,11 +126,13 @@ def _stations(scenario: Scenario, network: Network) -> tuple[Station, ...]:
     return stations
 
 
-def _set_aside(network: Network, scheduled: set[int]) -> Network:
-    """Take the scheduled pumps from their controls, rule actions and speed patterns, and leave them ready to run."""
+def _set_aside(network: Network, decided: DecidedLinks) -> Network:
+    """Take the decided links from their controls, rule actions and speed patterns, and leave pumps ready to run."""
     state, setting = network.links.state.copy(), network.links.setting.copy()
-    for link in scheduled:
-        state[link], setting[link] = LinkState.OPEN, survey.running_speed(network, link)
+    scheduled = set(decided.link.tolist())
+    for link, values in zip(decided.link, decided.values, strict=True):
+        if network.links.kind[link] == LinkKind.PUMP:
+            state[link], setting[link] = LinkState.OPEN, values.max()
     actions = (tuple(action for action in rule if action[0] not in scheduled) for rule in network.rule_actions)
     rule_actions = tuple(filter(None, actions))
     return replace(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pumpdb.core.errors import InputError, did_you_mean
 from pumpdb.network.model import Floats, Network, Tank
-from pumpdb.network.problem import Bounds
+from pumpdb.network.problem import Bounds, FlowBounds
 from pumpdb.scenario.model import Profile, Scenario
 
 _ROUNDING_FT = 1e-9
@@ -33,7 +33,7 @@ def has_demand(network: Network) -> NDArray[np.bool_]:
 
 
 def bounds(scenario: Scenario, network: Network) -> Bounds:
-    """The limits by junction and by tank. Those that nothing could meet are refused."""
+    """The limits by junction and by tank, from the network's initial levels. Those that nothing can meet are refused."""
     limits, units = scenario.limits, network.units
     demanding = has_demand(network)
     low = _pressures(scenario, network, "min_pressure", limits.min_pressure, -np.inf)
@@ -58,8 +58,40 @@ def bounds(scenario: Scenario, network: Network) -> Bounds:
                 "limits.max_level. Lower the one or raise the other."
             )
     elevation_ft = network.nodes.elevation_ft[: network.nodes.junctions]
-    return Bounds(
-        elevation_ft + low / units.pressure_per_ft, elevation_ft + high / units.pressure_per_ft, lowest, highest
+    low_ft, high_ft = (elevation_ft + pressure / units.pressure_per_ft for pressure in (low, high))
+    return Bounds(low_ft, high_ft, lowest, highest, _end_levels(scenario, network))
+
+
+def _end_levels(scenario: Scenario, network: Network) -> Floats:
+    given = scenario.limits.end_level
+    if given == "free":
+        return np.full(len(network.tanks), -np.inf)
+    levels_ft = _levels(scenario, network, "limits.end_level", {} if isinstance(given, str) else given, np.nan)
+    for tank, level_ft in zip(network.tanks, levels_ft, strict=True):
+        if level_ft > tank.max_level_ft + _ROUNDING_FT:
+            raise _outside(scenario, network, "limits.end_level", tank, level_ft)
+    return np.where(np.isnan(levels_ft), [tank.initial_level_ft for tank in network.tanks], levels_ft)
+
+
+def link_index(scenario: Scenario, network: Network, key: str, name: str) -> int:
+    """Where a link that the scenario names stands in the model."""
+    return _index_of(scenario, network, key, "link", name, network.links.ids)
+
+
+def flow_bounds(scenario: Scenario, network: Network) -> FlowBounds:
+    """The scenario's `limits.flows` in cubic feet."""
+    flows, units = scenario.limits.flows, network.units
+
+    def column(key: str, absent: float, unit: float) -> Floats:
+        values = (getattr(flow, key) for flow in flows)
+        return np.array([absent if value is None else value / unit for value in values], np.float64)
+
+    return FlowBounds(
+        link=np.array([link_index(scenario, network, "limits.flows", flow.link) for flow in flows], np.int64),
+        min_cfs=column("min", -np.inf, units.flow_per_cfs),
+        max_cfs=column("max", np.inf, units.flow_per_cfs),
+        max_volume_ft3=column("max_volume", np.inf, units.length_per_ft**3),
+        max_change_cfs=column("max_change", np.inf, units.flow_per_cfs),
     )
 
 

@@ -156,7 +156,7 @@ def _demands(project: Project, units: Units, junctions: int) -> Demands:
     )
 
 
-def _setting_unit(kind: int, units: Units) -> float:
+def setting_unit(kind: int, units: Units) -> float:
     if kind in (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV):
         return units.pressure_per_ft
     return units.flow_per_cfs if kind == LinkKind.FCV else 1.0
@@ -167,7 +167,7 @@ def _links(project: Project, units: Units, options: Options) -> Links:
     kinds = [project.integer("linktype", link) for link in indices]
     kind = np.array(kinds, np.int64)
     ends = np.array([project.get("linknodes", link, out=[c_int, c_int]) for link in indices], np.int64).reshape(-1, 2)
-    setting: Floats = project.link_values(codes.INITIAL_SETTING) / [_setting_unit(each, units) for each in kinds]
+    setting: Floats = project.link_values(codes.INITIAL_SETTING) / [setting_unit(each, units) for each in kinds]
     setting[kind <= LinkKind.PIPE] = 0.0
     state = project.link_values(codes.INITIAL_STATUS).astype(np.int64)
     state[(kind == LinkKind.PUMP) & (setting == 0)] = LinkState.CLOSED
@@ -249,7 +249,7 @@ def _controls(project: Project, units: Units, nodes: Nodes, links: Links) -> tup
         elif kind <= LinkKind.PUMP:
             state = LinkState(setting > 0)
         else:
-            state, setting = LinkState.ACTIVE, setting / _setting_unit(kind, units)
+            state, setting = LinkState.ACTIVE, setting / setting_unit(kind, units)
         unit = units.pressure_per_ft if node < nodes.junctions else units.length_per_ft
         head_ft = float(nodes.elevation_ft[node] + level / unit) if node >= 0 else 0.0
         controls.append(

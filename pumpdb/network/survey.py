@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpdb.core.errors import InputError, did_you_mean
+from pumpdb.core.schedule import MAX_STATION_PUMPS
 from pumpdb.network import inp
 from pumpdb.network.model import LinkKind, Network, Pump
-from pumpdb.scenario.model import MAX_STATION_PUMPS, Scenario, Station
+from pumpdb.scenario.model import Scenario, Station
 
 _NODE_WORDS = ("JUNC", "NODE", "TANK", "RESER")
 

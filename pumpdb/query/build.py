@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from pumpdb.core.clock import DAY_SECONDS, Window, clock_text
+from pumpdb.core.schedule import Decisions, Station, Valve
 from pumpdb.query.series import Series, period_prices, read_tariff
-from pumpdb.scenario.model import Limits, Station
+from pumpdb.scenario.model import Limits
 from pumpdb.store.format.manifest import Manifest, Verification
 
 
@@ -45,6 +46,12 @@ class Build:
     seconds: float
     verification: Verification
     notes: tuple[str, ...]
+    valves: tuple[Valve, ...] = ()
+
+    @property
+    def decisions(self) -> Decisions:
+        """What the parts of its schedules stand for."""
+        return Decisions(self.stations, self.valves, self.periods, self.period_seconds, self.limits.cyclic)
 
     @property
     def pumps(self) -> tuple[str, ...]:

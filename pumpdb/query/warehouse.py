@@ -10,7 +10,6 @@ from typing import Any
 
 from pumpdb.core.errors import InputError
 from pumpdb.core.filters import Filters, number
-from pumpdb.core.schedule import parse_schedule
 from pumpdb.query.analysis import explore
 from pumpdb.query.analysis.forecast import Nearest, nearest
 from pumpdb.query.analysis.tradeoff import COUNTED, tradeoff
@@ -121,7 +120,7 @@ class Warehouse:
     ) -> Ranked | None:
         """One schedule by its text, or None if it is not among those stored."""
         with self._asking(scenario, profile, None, Pricing.read(tariff, demand_charge), "worst") as unfiltered:
-            parse_schedule(schedule, unfiltered.day.stations, unfiltered.day.periods)
+            unfiltered.day.decisions.parse(schedule)
             question = unfiltered.under(Filters(so_far=schedule))
             hits = question.selection.cheapest(1)
             return question.answer(hits, question.best_cost(hits), exhausted=False)[0] if hits else None

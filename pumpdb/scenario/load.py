@@ -3,21 +3,23 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pumpdb.core.clock import DAY_SECONDS, Window
 from pumpdb.core.errors import did_you_mean
+from pumpdb.core.schedule import MAX_STATION_PUMPS, Station, Valve
 from pumpdb.scenario import model_file
 from pumpdb.scenario.model import (
-    MAX_STATION_PUMPS,
+    FlowLimit,
     Horizon,
     Limits,
     ModelFile,
     Profile,
     PumpCap,
+    Robust,
     Scenario,
+    SearchOptions,
     Skeleton,
-    Station,
     Tariff,
 )
 from pumpdb.scenario.series.reading import read_multipliers, read_prices
@@ -27,7 +29,11 @@ from pumpdb.scenario.table import MAX_MAGNITUDE, Table
 MAX_PERIODS = 96
 MAX_HOURS = 168
 MAX_STATIONS = 100
+MAX_VALVES = 50
 MAX_CAPS = 1000
+MAX_FLOW_LIMITS = 100
+MAX_DAY = 366
+MAX_SEARCH_MINUTES = 10_000
 MAX_PROFILES = 1000
 
 
@@ -65,9 +71,12 @@ def _scenario(top: Table, folder: Path, file: Path | None) -> Scenario:
         stations=stations,
         limits=limits,
         tariff=tariff,
-        within_percent=store.number("within_percent", 0, least=0) if "within_percent" in store else None,
+        within_percent=store.optional("within_percent", least=0),
         profiles=profiles,
         skeleton=_skeleton(top.table("skeleton")) if "skeleton" in top else None,
+        valves=_valves(top),
+        robust=_robust(top.table("robust")),
+        search=_search(top.table("search")),
     )
 
 
@@ -138,8 +147,34 @@ def _stations(top: Table) -> tuple[Station, ...]:
         name = table.name("name", pumps[0])
         if any(station.name == name for station in stations):
             table.fail("name", f'is "{name}", as is that of an earlier station. Give each its own name.')
-        stations.append(Station(name, pumps))
+        speeds = table.options("speeds", "[0.8, 0.9, 1.0]", (), 0.05, 3) if "speeds" in table else ()
+        run, rest = (round(60 * table.number(f"min_{what}_minutes", 0, 0, MAX_HOURS * 60)) for what in ("run", "rest"))
+        stations.append(Station(name, pumps, speeds, run, rest))
     return tuple(stations)
+
+
+def _valves(top: Table) -> tuple[Valve, ...]:
+    valves: list[Valve] = []
+    example = '["closed", "open"]'
+    for table in top.tables("valves", MAX_VALVES):
+        table.require("link", '"V2"')
+        table.require("settings", example)
+        if (link := table.name("link")) in (valve.link for valve in valves):
+            table.fail("link", f'is "{link}", as is that of an earlier entry. List each link once.')
+        settings = table.options("settings", example, ("open", "closed"), 0, MAX_MAGNITUDE)
+        valves.append(Valve(link, settings, table.whole("max_changes", 0, 0, 1000) if "max_changes" in table else None))
+    return tuple(valves)
+
+
+def _robust(table: Table) -> Robust | None:
+    minutes = table.optional("step_minutes", least=0.1, most=MAX_HOURS * 60)
+    robust = Robust(table.number("demand_percent", 0, least=0, most=100), round(60 * minutes) if minutes else None)
+    return None if robust == Robust() else robust
+
+
+def _search(table: Table) -> SearchOptions:
+    minutes = table.number("minutes", SearchOptions.minutes, least=0.001, most=MAX_SEARCH_MINUTES)
+    return SearchOptions(table.choice("method", ("enumerate", "optimise", "auto")), minutes)
 
 
 def _check_distinct(tables: list[Table], names: Iterable[str]) -> None:
@@ -157,17 +192,40 @@ def _limits(table: Table, stations: tuple[Station, ...]) -> Limits:
     limits = Limits(
         max_starts=table.whole("max_starts", Limits.max_starts, least=0, most=1000),
         starts=table.choice("starts", ("cyclic", "within-day")),
-        end_level=table.choice("end_level", ("initial", "free")),
+        end_level=_end_level(table),
         full_tank=table.choice("full_tank", ("reject", "close")),
         min_pressure=table.by_id("min_pressure", pressures),
         max_pressure=table.by_id("max_pressure", pressures),
         min_level=table.by_id("min_level", levels, least=0),
         max_level=table.by_id("max_level", levels, least=0),
         max_pumps=tuple(_cap(entry, stations) for entry in table.tables("max_pumps", MAX_CAPS)),
+        flows=tuple(map(_flow_limit, table.tables("flows", MAX_FLOW_LIMITS))),
     )
     _check_order(table, "pressure", limits.min_pressure, limits.max_pressure)
     _check_order(table, "level", limits.min_level, limits.max_level)
     return limits
+
+
+def _end_level(table: Table) -> Literal["initial", "free"] | Mapping[str, float]:
+    if isinstance(table.values.get("end_level"), Mapping):
+        return table.by_id("end_level", '{ "65" = 68.0 }', least=0) or "initial"
+    return "free" if table.choice("end_level", ("initial", "free")) == "free" else "initial"
+
+
+def _flow_limit(table: Table) -> FlowLimit:
+    table.require("link", '"P7"')
+    limit = FlowLimit(
+        link=table.name("link"),
+        min=table.optional("min", least=-MAX_MAGNITUDE),
+        max=table.optional("max", least=-MAX_MAGNITUDE),
+        max_volume=table.optional("max_volume", least=0, most=1e15),
+        max_change=table.optional("max_change", least=0),
+    )
+    if limit == FlowLimit(limit.link):
+        table.fail("link", f'"{limit.link}" is given no limit. Add min, max, max_volume or max_change.')
+    if limit.min is not None and limit.max is not None and limit.min > limit.max:
+        table.fail("min", f"is {limit.min:g}, above its max of {limit.max:g}. Change one of them.")
+    return limit
 
 
 def _check_order(table: Table, quantity: str, least: Mapping[str, float], most: Mapping[str, float]) -> None:
@@ -207,7 +265,7 @@ def _tariff(table: Table, folder: Path) -> Tariff:
         prices = _day_file(table, "file", folder, read_prices)
     return Tariff(
         prices=prices,
-        demand_charge=table.number("demand_charge", 0, least=0) if "demand_charge" in table else None,
+        demand_charge=table.optional("demand_charge", least=0),
         currency="" if table.values.get("currency") == "" else table.name("currency", Tariff.currency),
     )
 
@@ -246,6 +304,7 @@ def _profiles(top: Table, folder: Path) -> tuple[Profile, ...]:
                 demand_scale=table.number("demand_scale", 1, least=0, most=1000),
                 demand=demand,
                 initial_levels=table.by_id("initial_levels", '{ "65" = 68.0 }', least=0),
+                day=table.whole("day", 1, least=1, most=MAX_DAY),
             )
         )
     _check_distinct(tables, (profile.name for profile in profiles))

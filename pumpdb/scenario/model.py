@@ -6,9 +6,7 @@ from typing import Literal
 
 from pumpdb.core.clock import Window
 from pumpdb.core.errors import InputError, did_you_mean
-
-MAX_STATION_PUMPS = 9
-"""A schedule has one digit a period."""
+from pumpdb.core.schedule import Station, Valve
 
 
 @dataclass(frozen=True)
@@ -33,14 +31,6 @@ class Horizon:
 
 
 @dataclass(frozen=True)
-class Station:
-    """Interchangeable pumps, by their ids in the model."""
-
-    name: str
-    pumps: tuple[str, ...]
-
-
-@dataclass(frozen=True)
 class PumpCap:
     """At most this many pumps, of one station or of all, in every period that overlaps the window."""
 
@@ -50,18 +40,33 @@ class PumpCap:
 
 
 @dataclass(frozen=True)
+class FlowLimit:
+    """Limits on a link's flow, from its start to its end, in the model's flow unit.
+
+    `max_volume` is over the horizon, in m³ or ft³. `max_change` is between the means of one period and the next.
+    """
+
+    link: str
+    min: float | None = None
+    max: float | None = None
+    max_volume: float | None = None
+    max_change: float | None = None
+
+
+@dataclass(frozen=True)
 class Limits:
     """What a feasible schedule must respect, in the model's units."""
 
     max_starts: int = 3
     starts: Literal["cyclic", "within-day"] = "cyclic"
-    end_level: Literal["initial", "free"] = "initial"
+    end_level: Literal["initial", "free"] | Mapping[str, float] = "initial"
     full_tank: Literal["reject", "close"] = "reject"
     min_pressure: Mapping[str, float] = field(default_factory=dict)
     max_pressure: Mapping[str, float] = field(default_factory=dict)
     min_level: Mapping[str, float] = field(default_factory=dict)
     max_level: Mapping[str, float] = field(default_factory=dict)
     max_pumps: tuple[PumpCap, ...] = ()
+    flows: tuple[FlowLimit, ...] = ()
 
     @property
     def cyclic(self) -> bool:
@@ -85,6 +90,23 @@ class Profile:
     demand_scale: float = 1.0
     demand: tuple[float, ...] | None = None
     initial_levels: Mapping[str, float] = field(default_factory=dict)
+    day: int = 1
+
+
+@dataclass(frozen=True)
+class Robust:
+    """Every limit but the end levels must also hold with this much more demand, this much less, and at this step."""
+
+    demand_percent: float = 0.0
+    step_seconds: int | None = None
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """How a build finds its schedules, and the optimiser's time for each profile."""
+
+    method: Literal["enumerate", "optimise", "auto"] = "enumerate"
+    minutes: float = 10.0
 
 
 @dataclass(frozen=True)
@@ -109,6 +131,9 @@ class Scenario:
     within_percent: float | None = None
     profiles: tuple[Profile, ...] = (Profile(),)
     skeleton: Skeleton | None = None
+    valves: tuple[Valve, ...] = ()
+    robust: Robust | None = None
+    search: SearchOptions = SearchOptions()
 
     def profile(self, name: str | None = None) -> Profile:
         """The profile of that name, or the first."""

@@ -9,26 +9,34 @@ from numbers import Integral, Real
 from typing import Any, NoReturn, TypeVar
 
 from pumpdb.core.errors import InputError, did_you_mean
+from pumpdb.core.schedule import MAX_OPTIONS
 from pumpdb.scenario.syntax import SpeltFloat
 
 MAX_NAME_LENGTH = 100
 MAX_MAGNITUDE = 1e9
 
 KEYS = {
-    "": ("name", "network", "encoding", "horizon", "stations", "limits", "tariff", "store", "skeleton", "profiles"),
+    "": (
+        *("name", "network", "encoding", "horizon", "stations", "valves", "limits"),
+        *("robust", "search", "tariff", "store", "skeleton", "profiles"),
+    ),
     "horizon": ("hours", "period_minutes", "hydraulic_step_minutes"),
-    "stations": ("name", "pumps"),
+    "stations": ("name", "pumps", "speeds", "min_run_minutes", "min_rest_minutes"),
+    "valves": ("link", "settings", "max_changes"),
     "limits": (
         *("max_starts", "starts", "end_level", "full_tank"),
-        *("min_pressure", "max_pressure", "min_level", "max_level", "max_pumps"),
+        *("min_pressure", "max_pressure", "min_level", "max_level", "max_pumps", "flows"),
     ),
     "limits.max_pumps": ("during", "pumps", "station"),
+    "limits.flows": ("link", "min", "max", "max_volume", "max_change"),
+    "robust": ("demand_percent", "step_minutes"),
+    "search": ("method", "minutes"),
     "tariff": ("prices", "file", "demand_charge", "currency"),
     "store": ("within_percent",),
     "skeleton": ("max_diameter", "keep"),
-    "profiles": ("name", "demand_scale", "demand", "initial_levels"),
+    "profiles": ("name", "demand_scale", "demand", "initial_levels", "day"),
 }
-_REPEATED = ("stations", "limits.max_pumps", "profiles")
+_REPEATED = ("stations", "valves", "limits.max_pumps", "limits.flows", "profiles")
 
 Choice = TypeVar("Choice", bound=str)
 
@@ -83,6 +91,9 @@ class Table:
     def number(self, key: str, default: float, least: float, most: float = MAX_MAGNITUDE) -> float:
         return self._number(key, self.values.get(key, default), least, most)
 
+    def optional(self, key: str, least: float, most: float = MAX_MAGNITUDE) -> float | None:
+        return self.number(key, 0, least, most) if key in self else None
+
     def whole(self, key: str, default: int, least: int, most: int) -> int:
         value = self.values.get(key, default)
         if not _is_number(value) or not least <= value <= most or value != int(value):
@@ -94,6 +105,23 @@ class Table:
         if not values:
             self.refuse(key, self.values[key], "a list of numbers, such as [0.8, 1.2]")
         return tuple(self._number(f"{key}[{number}]", value, least) for number, value in enumerate(values, 1))
+
+    def options(self, key: str, example: str, words: Sequence[str], least: float, most: float) -> tuple[Any, ...]:
+        """A short list of different numbers, or of these words, to choose from."""
+        values = as_list(self.values[key])
+        if not values:
+            self.refuse(key, self.values[key], f"a list, such as {example}")
+        if len(values) > MAX_OPTIONS:
+            self.fail(key, f"has {len(values):,} entries. Give at most {MAX_OPTIONS}.")
+        found: list[Any] = []
+        for number, value in enumerate(values, 1):
+            is_word = isinstance(value, str) and bool(words)
+            if is_word and value.strip().lower() not in words:
+                self.refuse(f"{key}[{number}]", value, ", ".join(f'"{word}"' for word in words) + " or a number")
+            found.append(value.strip().lower() if is_word else self._number(f"{key}[{number}]", value, least, most))
+            if found[-1] in found[:-1]:
+                self.fail(key, f"has {_shown(value)} twice. Keep one.")
+        return tuple(found)
 
     def choice(self, key: str, choices: tuple[Choice, ...]) -> Choice:
         """One of the choices; the first is the default."""

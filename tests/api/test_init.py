@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 import pumpdb
 from pumpdb.api.init import _schedules_within_starts
 from pumpdb.cli import app
-from pumpdb.core.schedule import rises
+from pumpdb.core.assignment import rises
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
 from tests.scenario.models import WORKS

@@ -3,7 +3,6 @@
 import pytest
 
 import pumpdb
-from pumpdb.core.schedule import parse_schedule
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
 from pumpdb.search.exact import probe
@@ -26,7 +25,7 @@ def differing(root, case, profile):
         if schedule in stored and schedule in wanted:
             (cost, starts), (wanted_cost, wanted_starts) = stored[schedule], wanted[schedule]
             return starts == wanted_starts and cost == pytest.approx(wanted_cost, rel=1e-5, abs=0.01)
-        return judge.verdict(parse_schedule(schedule, problem.stations, problem.scenario.horizon.periods)).near_limit
+        return judge.verdict(problem.decisions.parse(schedule)).near_limit
 
     return [schedule for schedule in stored.keys() | wanted.keys() if not agrees(schedule)]
 

@@ -1,5 +1,6 @@
 """The cache of compiled code, against edits to what a kernel draws on."""
 
+import os
 import subprocess
 import sys
 
@@ -23,7 +24,8 @@ PROGRAM = "from toy.main import run; print(run(100), sum(run.stats.cache_hits.va
 def test_a_kernel_is_compiled_again_when_any_file_that_it_draws_on_changes(tmp_path, file, old, new, result):
     def run():
         command = [sys.executable, "-B", "-c", PROGRAM]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout.split()
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
     (tmp_path / "toy").mkdir()
     for name, text in FILES.items():

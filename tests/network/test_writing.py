@@ -2,8 +2,8 @@ import random
 
 import pytest
 
+from pumpdb.core.assignment import assign
 from pumpdb.core.errors import InputError
-from pumpdb.core.schedule import assign
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
 from pumpdb.network.read import read_network

@@ -2,7 +2,6 @@ import pytest
 
 from pumpdb import load_scenario
 from pumpdb.core.bundled import SCENARIOS
-from pumpdb.core.schedule import parse_schedule
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
 
@@ -10,7 +9,7 @@ from pumpdb.network.bind import bind
 def verdict(name, schedule, profile=None):
     scenario = load_scenario(SCENARIOS / f"{name}.toml")
     problem = bind(scenario, scenario.profile(profile))
-    return Judge(problem).verdict(parse_schedule(schedule, problem.stations, scenario.horizon.periods))
+    return Judge(problem).verdict(problem.decisions.parse(schedule))
 
 
 @pytest.mark.parametrize(

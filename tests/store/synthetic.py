@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from pumpdb.core.assignment import rises
 from pumpdb.core.reasons import Reason
-from pumpdb.core.schedule import COST_DECIMALS, rises
+from pumpdb.core.schedule import COST_DECIMALS
 from pumpdb.scenario.model import Horizon, Limits, ModelFile, Profile, Scenario, Station
 from pumpdb.search.results import Found, Plan, Shard, Tally
 from pumpdb.store.format.inputs import fingerprint

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pumpdb.core.schedule import max_starts, schedule_text
+from pumpdb.core.assignment import max_starts
+from pumpdb.core.schedule import schedule_text
 from pumpdb.search.results import Estimate
 from pumpdb.store.format.columns import NO_LIMIT, Scales
 from pumpdb.store.lifecycle.integrity import faults

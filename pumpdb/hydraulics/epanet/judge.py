@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pumpdb.core.assignment import rises
 from pumpdb.core.reasons import Reason
-from pumpdb.core.schedule import rises
 from pumpdb.core.units import METRES_PER_FT
 from pumpdb.hydraulics.epanet import stepping
 from pumpdb.hydraulics.epanet.project import Rig, open_rig

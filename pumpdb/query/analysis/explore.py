@@ -46,7 +46,7 @@ def cost_distribution(reader: Reader, manifest: Manifest, bins: int) -> Table:
 
 def cost_against(reader: Reader, manifest: Manifest, against: str, bins: int) -> Table:
     require_summary(against)
-    measure, money = measures(manifest, Fleet(manifest.day, (), None))[against], manifest.scales.cost
+    measure, money = measures(manifest, Fleet(manifest.day.decisions, (), None))[against], manifest.scales.cost
     rows = []
     if manifest.parts:
         value = measure.sql if against in COUNTED else PEAK if against == "peak_kw" else against

@@ -40,7 +40,7 @@ def require_comparable(manifests: Sequence[Manifest]) -> None:
 
 def on_filters(manifests: Sequence[Manifest], filters: Filters) -> Iterator[str]:
     day = manifests[0].day
-    fleet = Fleet(day, filters.without_pump, filters.so_far)
+    fleet = Fleet(day.decisions, filters.without_pump, filters.so_far)
     for manifest in manifests:
         yield from _looser(manifest, filters, fleet)
     for name in ("max_pumps", "max_kwh"):

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from statistics import fmean
 
+from pumpdb.core.assignment import rises
 from pumpdb.core.errors import InputError
 from pumpdb.core.filters import Filters
 from pumpdb.core.fleet import Fleet
-from pumpdb.core.schedule import COST_DECIMALS, rises
+from pumpdb.core.schedule import COST_DECIMALS
 from pumpdb.query.answer import Answer, Ranked, Relaxation
 from pumpdb.query.build import describe
 from pumpdb.query.lookup import caveats
@@ -34,7 +35,7 @@ class Question:
         caveats.require_comparable(manifests)
         self.reader, self.manifests, self.filters, self.pricing, self.rank = reader, manifests, filters, pricing, rank
         self.day = manifests[0].day
-        self.fleet = Fleet(self.day, filters.without_pump, filters.so_far)
+        self.fleet = Fleet(self.day.decisions, filters.without_pump, filters.so_far)
         sides = (Side(one, Cost(one, pricing), tuple(conditions(one, filters, self.fleet))) for one in manifests)
         self.selection = Selection(reader, tuple(sides), rank)
         self.repriced = any(side.cost.repriced for side in self.selection.sides)

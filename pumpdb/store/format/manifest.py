@@ -11,7 +11,8 @@ from typing import Any
 
 from pumpdb.core.clock import DAY_SECONDS, Window
 from pumpdb.core.errors import PumpdbError
-from pumpdb.scenario.model import Limits, PumpCap, Station
+from pumpdb.core.schedule import Decisions, Station, Valve
+from pumpdb.scenario.model import FlowLimit, Limits, PumpCap
 from pumpdb.store.format import paths
 from pumpdb.store.format.columns import COST, Columns, Scales
 from pumpdb.store.format.files import digest, patiently, write_sealed
@@ -135,6 +136,11 @@ class Day:
     plain_prices: bool
     demand_charge: float
     demand_multipliers: tuple[float, ...]
+    valves: tuple[Valve, ...] = ()
+
+    @cached_property
+    def decisions(self) -> Decisions:
+        return Decisions(self.stations, self.valves, self.periods, self.period_seconds, self.limits.cyclic)
 
     def clock_seconds(self, period: int) -> int:
         """The clock time at which a period, counted from zero, begins."""
@@ -238,6 +244,7 @@ def _parse(content: bytes, folder: Path) -> Manifest:
 def _from_record(record: Mapping[str, Any], folder: Path) -> Manifest:
     day, verification = record["day"], record["verification"]
     caps = tuple(_made(PumpCap, cap, during=_made(Window, cap["during"])) for cap in day["limits"]["max_pumps"])
+    flows = tuple(_made(FlowLimit, flow) for flow in day["limits"].get("flows", ()))
     manifest = _made(
         Manifest,
         record,
@@ -245,7 +252,8 @@ def _from_record(record: Mapping[str, Any], folder: Path) -> Manifest:
             Day,
             day,
             stations=tuple(_made(Station, station) for station in day["stations"]),
-            limits=_made(Limits, day["limits"], max_pumps=caps),
+            limits=_made(Limits, day["limits"], max_pumps=caps, flows=flows),
+            valves=tuple(_made(Valve, valve) for valve in day.get("valves", ())),
         ),
         scales=_made(Scales, record["scales"]),
         parts=tuple(map(Part.from_record, record["parts"])),

@@ -23,6 +23,7 @@ def describe_day(problem: Problem) -> Day:
         plain_prices=plain,
         demand_charge=float(problem.prices.demand_charge),
         demand_multipliers=demand_multipliers(problem),
+        valves=scenario.valves,
     )
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from pumpdb.core.assignment import max_starts
 from pumpdb.core.reasons import Reason
-from pumpdb.core.schedule import max_starts, schedule_text
+from pumpdb.core.schedule import schedule_text
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
 from pumpdb.scenario.load import load_scenario

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from pumpdb.core.schedule import assign
+from pumpdb.core.assignment import assign
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network import codes
 from pumpdb.network.toolkit import Project

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pumpdb.core.schedule import assign, costs_agree, max_starts, schedule_text
+from pumpdb.core.assignment import assign, max_starts
+from pumpdb.core.schedule import costs_agree, schedule_text
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.scenario.model import Station
 from tests.networks import generated_problem, some_features

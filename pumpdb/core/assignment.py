@@ -1,0 +1,62 @@
+"""A station's starts, and which of its pumps runs when."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from pumpdb.core.schedule import Counts, Station
+
+
+def rises(counts: Sequence[int], cyclic: bool) -> int:
+    """The sum of a station's increases in pumps running: its starts in all, under the best assignment."""
+    closed = [*counts, counts[0]] if cyclic else counts
+    return sum(max(after - before, 0) for before, after in pairwise(closed))
+
+
+def max_starts(counts: Counts, stations: Sequence[Station], cyclic: bool) -> int:
+    """Starts of the busiest pump: a station's rises shared evenly among its pumps, rounded up."""
+    return max(-(-rises(row, cyclic) // len(station.pumps)) for row, station in zip(counts, stations, strict=False))
+
+
+def assign(counts: Counts, stations: Sequence[Station], cyclic: bool) -> dict[str, str]:
+    """Which pump runs when (pump id to 0 and 1, one a period), with the busiest starting as rarely as possible."""
+    return {
+        pump: "".join(map(str, row))
+        for station_counts, station in zip(counts, stations, strict=False)
+        for pump, row in zip(station.pumps, _share(station_counts, len(station.pumps), cyclic), strict=True)
+    }
+
+
+def _share(counts: Sequence[int], pumps: int, cyclic: bool) -> list[list[int]]:
+    """Stack the pumps, then hand runs from the busiest to the idlest until their starts differ by at most one.
+
+    A stretch in which two pumps differ gives the pair the same starts whichever of them runs it. While one has two
+    starts more than the other, some such stretch holds one of them, so exchanging it always makes progress.
+    """
+    rows = [[int(count > pump) for count in counts] for pump in range(pumps)]
+    while True:
+        starts = [rises(row, cyclic) for row in rows]
+        if max(starts) - min(starts) <= 1:
+            return rows
+        busy, idle = rows[starts.index(max(starts))], rows[starts.index(min(starts))]
+        for stretch in _stretches_apart(busy, idle, cyclic):
+            _exchange(busy, idle, stretch)
+            if rises(busy, cyclic) < max(starts):
+                break
+            _exchange(busy, idle, stretch)
+
+
+def _stretches_apart(one: list[int], other: list[int], cyclic: bool) -> list[list[int]]:
+    stretches: list[list[int]] = []
+    for period in range(len(one)):
+        if one[period] != other[period]:
+            if not stretches or stretches[-1][-1] != period - 1:
+                stretches.append([])
+            stretches[-1].append(period)
+    if cyclic and len(stretches) > 1 and stretches[0][0] == 0 and stretches[-1][-1] == len(one) - 1:
+        stretches[0] += stretches.pop()
+    return stretches
+
+
+def _exchange(one: list[int], other: list[int], periods: list[int]) -> None:
+    for period in periods:
+        one[period], other[period] = other[period], one[period]
