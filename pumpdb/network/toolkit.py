@@ -10,8 +10,7 @@ import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from ctypes import byref, c_double, c_int, c_long, c_void_p
-from functools import cache, lru_cache
-from importlib.util import find_spec
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,12 +18,12 @@ import numpy as np
 
 from pumpdb.core.errors import InputError, PumpdbError
 from pumpdb.network import codes, inp
+from pumpdb.network.library import LIBRARY_VARIABLE as LIBRARY_VARIABLE
+from pumpdb.network.library import library as library
+from pumpdb.network.library import version as version
 from pumpdb.network.model import Floats
 from pumpdb.scenario.model import ModelFile
 
-LIBRARY_VARIABLE = "PUMPDB_EPANET_LIBRARY"
-_IN_EPYT = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
-_OLDEST_VERSION = 20300
 _ERRORS_SHOWN = 3
 _SECTION_OF_ERROR = {
     "225": "[TANKS]",
@@ -39,38 +38,6 @@ _SECTION_OF_ERROR = {
 
 # EPANET's parser uses strtok, and its reports ctime: neither may run in two threads at once.
 _OPENING = threading.RLock()
-
-
-@cache
-def library() -> ctypes.CDLL:
-    """The library named by the environment, or else the one inside `epyt`, which is too slow to import."""
-    path = os.environ.get(LIBRARY_VARIABLE)
-    if not path:
-        package = find_spec("epyt")
-        if package is None or package.origin is None:
-            raise PumpdbError(f"EPANET is missing. Run `pip install epyt`, or set {LIBRARY_VARIABLE} to its library.")
-        path = str(Path(package.origin).parent / "libraries" / _IN_EPYT.get(sys.platform, "glnx/libepanet2.so"))
-    remedy = f"Set {LIBRARY_VARIABLE} to an EPANET 2.3 library built for this machine."
-    version = c_int()
-    try:
-        loaded = ctypes.CDLL(path)
-        loaded.EN_getversion(byref(version))
-    except (OSError, AttributeError) as error:
-        raise PumpdbError(f"Cannot load EPANET from {path}: {error}. {remedy}") from None
-    if version.value < _OLDEST_VERSION:
-        raise PumpdbError(f"{path} is EPANET {_version_text(version.value)}, which is too old. {remedy}")
-    return loaded
-
-
-def version() -> str:
-    """The library's version, such as "2.3.5"."""
-    number = c_int()
-    library().EN_getversion(byref(number))
-    return _version_text(number.value)
-
-
-def _version_text(number: int) -> str:
-    return f"{number // 10000}.{number // 100 % 100}.{number % 100}"
 
 
 def _error_text(code: int) -> str:
