@@ -2,9 +2,10 @@
 
 from pumpdb.cli import asking
 from pumpdb.cli.common import Format, FormatOption, TopOption
+from pumpdb.cli.options import takes
 
 
-@asking.takes_question
+@takes(asked=asking.question)
 def best(asked: asking.Asked, top: TopOption = 1, output: FormatOption = Format.TABLE) -> None:
     """Look up the cheapest stored schedules that meet your limits.
 

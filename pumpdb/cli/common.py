@@ -5,6 +5,7 @@ Nothing here passes through markup or is cut to the terminal's width, so names s
 
 import re
 import sys
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
@@ -16,7 +17,8 @@ from typing import Annotated, Any
 import typer
 
 from pumpdb.core.records import cell_text, csv_text, json_text
-from pumpdb.core.switching import runs
+from pumpdb.core.schedule import setting_text
+from pumpdb.core.switching import runs, stretches
 
 NO_MATCH = 3
 """The exit status when nothing matches or a schedule is infeasible: `raise typer.Exit(NO_MATCH)`."""
@@ -38,6 +40,10 @@ ProfileOption = Annotated[
     str | None, typer.Option("--profile", metavar="P", help="The demand profile. Default: the scenario's first.")
 ]
 TopOption = Annotated[int, typer.Option("--top", min=1, metavar="N", help="How many schedules to show.")]
+
+_LONGEST_IN_TABLE = 80
+"""Longer schedules go below the table, whose figures they would push off the screen."""
+_MANY_PUMPS = 12
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -140,8 +146,8 @@ def print_schedules(
 ) -> None:
     """Print ranked schedules, and with `timeline` under a table the first one's pumps by clock time.
 
-    Each row has at least `schedule`, `cost`, `energy_kwh`, `max_starts` and `pumps` (as `schedule.assign` gives
-    them). `start_seconds` is the clock time at which the horizon begins.
+    Each row has at least `schedule`, `cost`, `energy_kwh`, `max_starts` and `pumps` (as `assign` gives them), and
+    may have `Costed.further_columns`. `start_seconds` is the clock time at which the horizon begins.
     """
     if output is Format.JSON:
         print_json(rows)
@@ -162,31 +168,71 @@ def print_schedules(
         "cost": unit("cost", currency),
         **{f"cost_{profile}": unit(profile, currency) for profile in rows[0].get("costs", ())},
         "over_best": unit("over best", currency),
+        "saving": unit("saving", currency),
+        "saving_percent": unit("saving", "%"),
+        "demand_headroom_percent": unit("headroom", "% demand"),
+        "fragile": "fragile",
         "energy_kwh": unit("energy", "kWh"),
         "peak_kw": unit("peak", "kW"),
-        "max_starts": "most\nstarts",
+        "max_starts": "max\nstarts",
         "total_starts": "total\nstarts",
         "tank_margin": f"tank\nmargin {level_unit and f'({level_unit})'}".strip(),
         "pressure_margin": f"pressure\nmargin {pressure_unit and f'({pressure_unit})'}".strip(),
     }
-    ranked = [{**row, "rank": rank} for rank, row in enumerate(flat, start=1)]
-    columns = [column for column in headings if ranked[0].get(column) is not None]
-    decimals = {"energy_kwh": 1, "peak_kw": 1, "tank_margin": 3, "pressure_margin": 3}
+    ranked = [
+        {**row, "rank": rank, "fragile": {True: "yes", False: "no", None: None}[row.get("fragile")]}
+        for rank, row in enumerate(flat, start=1)
+    ]
+    columns = [column for column in headings if any(row.get(column) is not None for row in ranked)]
+    if long := len(rows[0]["schedule"]) > _LONGEST_IN_TABLE:
+        columns.remove("schedule")
+    decimals = dict.fromkeys(("energy_kwh", "peak_kw", "saving_percent", "demand_headroom_percent"), 1)
+    decimals |= {"tank_margin": 3, "pressure_margin": 3}
     print_rows(ranked, output, columns=columns, headings=headings, decimals=decimals)
-    if not timeline:
-        return
+    if timeline:
+        _print_pumps(rows[0]["pumps"], start_seconds, period_seconds)
+        _print_settings(rows[0], start_seconds, period_seconds)
+    for row in ranked if long else ():
+        say(f"\nSchedule #{row['rank']}:\n{row['schedule']}")
+
+
+def _print_pumps(pumps: Mapping[str, str], start_seconds: int, period_seconds: int) -> None:
+    """Of many pumps, those that never switch share a line."""
+    steady = {
+        f"{state} all day": [pump for pump, states in pumps.items() if other not in states]
+        for state, other in ((("On", "0"), ("Off", "1")) if len(pumps) > _MANY_PUMPS else ())
+    }
     say()
     print_table(
         ["pump", "periods of #1", "runs"],
         (
             [pump, states, ", ".join(map(str, runs(states, start_seconds, period_seconds))) or "off all day"]
-            for pump, states in rows[0]["pumps"].items()
+            for pump, states in pumps.items()
+            if not steady or len(set(states)) > 1
         ),
     )
+    for state, names in steady.items():
+        if names:
+            say(textwrap.fill(f"{state}: {', '.join(names)}", 110, subsequent_indent="  ", break_on_hyphens=False))
+
+
+def _print_settings(row: Mapping[str, Any], start_seconds: int, period_seconds: int) -> None:
+    for key, headings in (("speeds", ["station", "speeds of #1"]), ("valves", ["valve", "settings of #1"])):
+        lines = []
+        for name, values in row.get(key, {}).items():
+            held = stretches(values, start_seconds, period_seconds)
+            told = [f"{run} {setting_text(value)}" for value, run in held if value or key == "valves"]
+            lines.append([name, ", ".join(told) or "off all day"])
+        if lines:
+            say()
+            print_table(headings, lines)
 
 
 def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
-    """Give each profile's cost and each pump a column of its own."""
-    flat = {key: value for key, value in row.items() if key not in ("costs", "pumps")}
+    """Give each profile's cost, each pump, each station's speeds and each valve a column of its own."""
+    flat = {key: value for key, value in row.items() if key not in ("costs", "pumps", "speeds", "valves")}
     flat |= {f"cost_{profile}": cost for profile, cost in row.get("costs", {}).items()}
-    return flat | {f"pump_{pump}": states for pump, states in row["pumps"].items()}
+    flat |= {f"pump_{pump}": states for pump, states in row["pumps"].items()}
+    for kind in ("speed", "valve"):
+        flat |= {f"{kind}_{name}": " ".join(map(setting_text, day)) for name, day in row.get(f"{kind}s", {}).items()}
+    return flat

@@ -7,6 +7,7 @@ import typer
 
 from pumpdb.cli import asking
 from pumpdb.cli.common import DEFAULT_WAREHOUSE, ProfileOption, WarehouseOption, note
+from pumpdb.cli.options import SoFar, WithoutPump
 
 
 def export(
@@ -16,8 +17,8 @@ def export(
         Path, typer.Option("--output", "-o", metavar="FILE", help="X.inp for a model, X.csv for a switching list.")
     ],
     profile: ProfileOption = None,
-    without_pump: asking.WithoutPump = None,
-    so_far: asking.SoFar = None,
+    without_pump: WithoutPump = None,
+    so_far: SoFar = None,
     tariff: asking.Tariff = None,
     demand_charge: asking.DemandCharge = None,
     warehouse: WarehouseOption = DEFAULT_WAREHOUSE,

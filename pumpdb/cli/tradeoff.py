@@ -7,6 +7,7 @@ import typer
 
 from pumpdb.cli import asking
 from pumpdb.cli.common import Format, FormatOption
+from pumpdb.cli.options import takes
 
 
 class Against(StrEnum):
@@ -17,7 +18,7 @@ class Against(StrEnum):
     PRESSURE_MARGIN = "pressure-margin"
 
 
-@asking.takes_question
+@takes(asked=asking.question)
 def tradeoff(
     asked: asking.Asked,
     against: Annotated[Against, typer.Option("--against", help="What to set cost against.")] = Against.MAX_STARTS,

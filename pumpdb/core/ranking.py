@@ -1,8 +1,11 @@
 """What the results of a lookup and of `solve` have in common."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypeVar, overload
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, overload
+
+from pumpdb.core.headroom import Headroom
+from pumpdb.core.schedule import COST_DECIMALS, ValveSetting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -10,6 +13,9 @@ class Costed:
     """A schedule and its day's figures.
 
     `pumps` maps each pump's id to a 0 or 1 for each period. A margin is infinite where nothing is limited.
+    `speeds` has each period's speed of the stations that have a choice of them (0 while off), and `valves` each
+    scheduled valve's settings. `saving` is the own day's cost less this one's. It, `headroom` and `fragile` are None
+    where they are not known.
     """
 
     schedule: str
@@ -21,6 +27,32 @@ class Costed:
     tank_margin: float
     pressure_margin: float
     pumps: Mapping[str, str]
+    speeds: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    valves: Mapping[str, tuple[ValveSetting, ...]] = field(default_factory=dict)
+    saving: float | None = None
+    saving_percent: float | None = None
+    headroom: Headroom | None = None
+    fragile: bool | None = None
+
+    def further_columns(self) -> dict[str, Any]:
+        """The saving, the headroom and any speeds and valves, under the keys that JSON and CSV give them."""
+        return {
+            "saving": self.saving,
+            "saving_percent": self.saving_percent,
+            "fragile": self.fragile,
+            "demand_headroom_percent": self.headroom and self.headroom.more_percent,
+            "less_demand_headroom_percent": self.headroom and self.headroom.less_percent,
+            **({"speeds": self.speeds} if self.speeds else {}),
+            **({"valves": self.valves} if self.valves else {}),
+        }
+
+
+def saving_against(own_cost: float | None, cost: float) -> dict[str, Any]:
+    """The `saving` and `saving_percent` of a Costed. There is no percentage of an own day that costs nothing."""
+    if own_cost is None:
+        return {"saving": None, "saving_percent": None}
+    saving = round(own_cost - cost, COST_DECIMALS)
+    return {"saving": saving, "saving_percent": round(100 * saving / own_cost, 2) if own_cost > 0 else None}
 
 
 One = TypeVar("One", bound=Costed)

@@ -1,9 +1,12 @@
-"""A pump's day by the clock."""
+"""A pump's or a valve's day by the clock."""
 
-import re
-from typing import NamedTuple
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple, TypeVar
 
 from pumpdb.core.clock import DAY_SECONDS, clock_text, day_number
+
+State = TypeVar("State")
 
 
 class Run(NamedTuple):
@@ -27,6 +30,14 @@ class Run(NamedTuple):
 
 def runs(states: str, start_seconds: int, period_seconds: int) -> list[Run]:
     """The runs in a string of 0 and 1, one a period, on a horizon that begins at the clock time `start_seconds`."""
-    dated = len(states) * period_seconds > DAY_SECONDS
-    spans = (run.span() for run in re.finditer("1+", states))
-    return [Run(start_seconds + on * period_seconds, start_seconds + off * period_seconds, dated) for on, off in spans]
+    return [run for state, run in stretches(states, start_seconds, period_seconds) if state == "1"]
+
+
+def stretches(states: Sequence[State], start_seconds: int, period_seconds: int) -> list[tuple[State, Run]]:
+    """Each state that a speed, a setting or a pump holds in turn, and for how long."""
+    dated, found = len(states) * period_seconds > DAY_SECONDS, []
+    for state, periods in groupby(states):
+        end_seconds = start_seconds + len(list(periods)) * period_seconds
+        found.append((state, Run(start_seconds, end_seconds, dated)))
+        start_seconds = end_seconds
+    return found
