@@ -1,43 +1,104 @@
 """A day of prices or of demand, from whatever a caller has."""
 
+import datetime as dt
 import os
-from collections.abc import Iterable, Mapping, Sequence, Set
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import replace
+from math import fsum
+from typing import IO, Any
 
-from pumpdb.core.clock import DAY_SECONDS, clock_text
+from pumpdb.core.clock import DAY_SECONDS
 from pumpdb.core.errors import InputError
 from pumpdb.core.filters import LARGEST_NUMBER, number
+from pumpdb.scenario.model import Scenario
+from pumpdb.scenario.series.result import AmbiguousError, DaySeries, notes_of
+from pumpdb.scenario.series.selection import Selection, Where
 
-Series = str | os.PathLike[str] | bytes | Iterable[float]
-"""A CSV file's path or content, or values in equal slices of the clock day from 00:00."""
+__all__ = [
+    "LARGEST_PRICE",
+    "AmbiguousError",
+    "DaySeries",
+    "Series",
+    "averaging_notes",
+    "notes_of",
+    "period_prices",
+    "read_forecast",
+    "read_tariff",
+    "with_tariff",
+]
+
+Series = str | os.PathLike[str] | bytes | IO[Any] | Iterable[float]
+"""A CSV or .xlsx file by its path, as its content or open; or values in equal slices of the clock day from 00:00."""
 
 LARGEST_PRICE = 1e6
 _LONG_DAYS = (25, 50, 100)
 """The hours, half hours and quarter hours of the day on which clocks go back."""
 
 
-def read_tariff(tariff: Series, *, name: str | None = None) -> tuple[float, ...]:
-    """Prices per kWh in equal slices of the clock day from 00:00, from a CSV file, its bytes or a list.
+def read_tariff(
+    tariff: Series,
+    *,
+    name: str | None = None,
+    date: dt.date | str | None = None,
+    column: str | None = None,
+    where: Where | None = None,
+    per: str | None = None,
+) -> DaySeries:
+    """Prices per kWh in equal slices of the clock day from 00:00: a tuple whose `notes` say what was read.
 
+    In a market's file `date` picks the day, `column` the price by any part of its heading, `where` the rows, as
+    "Zone=WEST", and `per` gives the unit, "MWh" or "kWh". Where one is needed, AmbiguousError lists its choices.
     `name` stands for the tariff in messages.
     """
-    if isinstance(tariff, str | os.PathLike | bytes):
+    selection = Selection.parse(date, column, where, per)
+    if file := _file(tariff, name, selection):
         from pumpdb.scenario.series.reading import read_prices
 
-        tariff = read_prices(tariff, name)
+        tariff = read_prices(*file, selection)
     return _slices(tariff, name or "The tariff", -LARGEST_PRICE, LARGEST_PRICE)
 
 
-def read_forecast(forecast: Series, *, name: str | None = None) -> tuple[float, ...]:
+def read_forecast(
+    forecast: Series,
+    *,
+    name: str | None = None,
+    date: dt.date | str | None = None,
+    column: str | None = None,
+    where: Where | None = None,
+) -> DaySeries:
     """The same for multipliers of the base demand."""
-    if isinstance(forecast, str | os.PathLike | bytes):
+    selection = Selection.parse(date, column, where)
+    if file := _file(forecast, name, selection):
         from pumpdb.scenario.series.reading import read_multipliers
 
-        forecast = read_multipliers(forecast, name)
+        forecast = read_multipliers(*file, selection)
     return _slices(forecast, name or "The forecast", 0, LARGEST_NUMBER)
 
 
-def _slices(given: Any, name: str, least: float, most: float) -> tuple[float, ...]:
+def with_tariff(scenario: Scenario, tariff: Series | None = None, demand_charge: float | None = None) -> Scenario:
+    """The scenario at these prices, exactly as given, and this charge per peak kW. What is None stays as it is."""
+    old = scenario.tariff
+    prices = old.prices if tariff is None else read_tariff(tariff)
+    charge = old.demand_charge
+    if demand_charge is not None:
+        charge = number(demand_charge, "--demand-charge", most=LARGEST_PRICE)
+    return replace(scenario, tariff=replace(old, prices=prices, demand_charge=charge))
+
+
+def _file(given: Any, name: str | None, selection: Selection) -> tuple[Any, str | None] | None:
+    """A file's path or content, and its name; None for a list of values."""
+    if hasattr(given, "read"):
+        content = given.getvalue() if hasattr(given, "getvalue") else given.read()
+        own_name = given.name if isinstance(getattr(given, "name", None), str) else None
+        return content.encode() if isinstance(content, str) else content, name or own_name
+    if isinstance(given, str | os.PathLike | bytes):
+        return given, name
+    if options := selection.given():
+        raise InputError(f"{options[0]} chooses within a file, but a list of values was given. Leave it out.")
+    return None
+
+
+def _slices(given: Any, name: str, least: float, most: float) -> DaySeries:
     advice = "Give a list of values in equal slices of the day from 00:00, such as 24."
     # Going through a mapping or a data frame would take its hours or headings for the values.
     if not isinstance(given, Iterable) or isinstance(given, Mapping | Set) or getattr(given, "ndim", 1) != 1:
@@ -47,23 +108,36 @@ def _slices(given: Any, name: str, least: float, most: float) -> tuple[float, ..
         raise InputError(f"{name} is empty. {advice}")
     if DAY_SECONDS % len(values) or len(values) in _LONG_DAYS:
         raise InputError(f"{name} has {len(values)} values, which do not fit a day of 24 hours. {advice}")
-    return values
+    return DaySeries(values, notes_of(given))
 
 
 def period_prices(tariff: Sequence[float], start_seconds: int, period_seconds: int, periods: int) -> tuple[float, ...]:
-    """The price in each period. Only a period's total kWh is stored, so the price must hold throughout it."""
-    slices, prices = len(tariff), []
-    for period in range(periods):
-        begins = (start_seconds + period * period_seconds) % DAY_SECONDS
+    """Each period's mean price. Only a period's total kWh is stored, so nothing finer can be used."""
+    return tuple(
+        next(iter(lasting)) if len(lasting) == 1 else fsum(price * s for price, s in lasting.items()) / period_seconds
+        for lasting in _seconds_at_each_price(tariff, start_seconds, period_seconds, periods)
+    )
+
+
+def averaging_notes(tariff: Sequence[float], start_seconds: int, period_seconds: int, periods: int) -> tuple[str, ...]:
+    """What to say if `period_prices` had to take means, so that the costs are not exact."""
+    mixed = sum(len(prices) > 1 for prices in _seconds_at_each_price(tariff, start_seconds, period_seconds, periods))
+    if not mixed:
+        return ()
+    return (
+        f"The price changes inside {mixed} of the {periods} periods. Only each period's kWh is stored, so its mean "
+        "price was used and the costs are close, not exact. `pumpdb explain --tariff` costs a schedule exactly.",
+    )
+
+
+def _seconds_at_each_price(
+    tariff: Sequence[float], start_seconds: int, period_seconds: int, periods: int
+) -> Iterator[dict[float, int]]:
+    step = DAY_SECONDS // len(tariff)
+    for begins in range(start_seconds, start_seconds + periods * period_seconds, period_seconds):
         ends = begins + period_seconds
-        first = begins * slices // DAY_SECONDS
-        for later in range(first + 1, -(-ends * slices // DAY_SECONDS)):
-            if tariff[later % slices] != tariff[first]:
-                raise InputError(
-                    f"The tariff changes at {clock_text(later * DAY_SECONDS // slices)}, inside the period "
-                    f"{clock_text(begins)}-{clock_text(ends)}. The warehouse has each period's kWh and no finer, so "
-                    "it cannot price that exactly. Give prices that hold through each period, or build the scenario "
-                    "with this tariff or with shorter periods."
-                )
-        prices.append(tariff[first])
-    return tuple(prices)
+        lasting: dict[float, int] = {}
+        for index in range(begins // step, -(-ends // step)):
+            price = tariff[index % len(tariff)]
+            lasting[price] = lasting.get(price, 0) + min(ends, (index + 1) * step) - max(begins, index * step)
+        yield lasting

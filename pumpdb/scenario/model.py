@@ -7,6 +7,7 @@ from typing import Literal
 from pumpdb.core.clock import Window
 from pumpdb.core.errors import InputError, did_you_mean
 from pumpdb.core.schedule import Station, Valve
+from pumpdb.scenario.series.result import notes_of
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,12 @@ class Scenario:
     valves: tuple[Valve, ...] = ()
     robust: Robust | None = None
     search: SearchOptions = SearchOptions()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was read from price and demand files. It is no part of the scenario's record."""
+        series = (self.tariff.prices, *(profile.demand for profile in self.profiles))
+        return tuple(dict.fromkeys(note for values in series for note in notes_of(values)))
 
     def profile(self, name: str | None = None) -> Profile:
         """The profile of that name, or the first."""

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from pumpdb.core.errors import InputError
 from pumpdb.scenario.series.cells import Number, Time
+from pumpdb.scenario.series.result import DaySeries
+from pumpdb.scenario.series.selection import Selection
 from pumpdb.scenario.series.sheet import TIME_WORDS, Column, read_columns
 from pumpdb.scenario.series.timing import END_WORDS, NOT_A_TIME, START_WORDS, through_the_day
 from pumpdb.scenario.table import MAX_MAGNITUDE
@@ -23,9 +25,10 @@ _NOT_A_MULTIPLIER = re.compile(r"%|percent|m3|\bm?l ?/ ?[sdm]|\b(?:[gl]pm|lps|i?
 _MULTIPLIER_WORDS = re.compile(r"multipl|fa[ck]tor")
 
 Source = str | os.PathLike[str] | bytes
+_ALL = Selection()
 
 
-def read_prices(source: Source, name: str | None = None) -> tuple[float, ...]:
+def read_prices(source: Source, name: str | None = None, selection: Selection = _ALL) -> DaySeries:
     """Prices per kWh from a path or a file's bytes. `name` stands for the file in messages."""
     columns, around = _read(source, name, "the tariff")
     column, times = _roles(columns, _PRICE_WORDS)
@@ -35,10 +38,10 @@ def read_prices(source: Source, name: str | None = None) -> tuple[float, ...]:
     unit = column.header.lower() if column.says(_ANY_ENERGY) else next(stated, "")
     if "kwh" not in unit and (_PER_MWH.search(unit) or "mwh" in column.header.lower()):
         prices = [price / 1000 for price in prices]
-    return through_the_day(column, prices, times)
+    return DaySeries(through_the_day(column, prices, times))
 
 
-def read_multipliers(source: Source, name: str | None = None) -> tuple[float, ...]:
+def read_multipliers(source: Source, name: str | None = None, selection: Selection = _ALL) -> DaySeries:
     """Demand multipliers from a path or a file's bytes. `name` stands for the file in messages."""
     column, times = _roles(_read(source, name, "the demand file")[0], _DEMAND_WORDS)
     multipliers = _values(column)
@@ -50,7 +53,7 @@ def read_multipliers(source: Source, name: str | None = None) -> tuple[float, ..
     for row, multiplier in enumerate(multipliers):
         if multiplier < 0:
             raise column.error(row, "is negative. Give demand multipliers of 0 or more, such as 1.2.")
-    return through_the_day(column, multipliers, times)
+    return DaySeries(through_the_day(column, multipliers, times))
 
 
 def _read(source: Source, name: str | None, nameless: str) -> tuple[list[Column], list[str]]:
