@@ -3,13 +3,26 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from pumpdb.core.run_and_rest import Rows, Times, share_in_time
 from pumpdb.core.schedule import Counts, Station
 
 
 def rises(counts: Sequence[int], cyclic: bool) -> int:
-    """The sum of a station's increases in pumps running: its starts in all, under the best assignment."""
+    """The sum of a station's increases in pumps running: the fewest starts that it can make in all."""
     closed = [*counts, counts[0]] if cyclic else counts
     return sum(max(after - before, 0) for before, after in pairwise(closed))
+
+
+def changes(settings: Sequence[int], cyclic: bool) -> int:
+    """How often a valve's setting differs from the one before."""
+    return sum(before != after for before, after in pairwise([*settings, settings[0]] if cyclic else settings))
+
+
+def share(counts: Sequence[int], pumps: int, times: Times) -> Rows | None:
+    """Which of a station's pumps runs when, the busiest starting least often; None if the times cannot be kept."""
+    if times.bind:
+        return share_in_time(tuple(map(int, counts)), pumps, times, int(rises(counts, times.cyclic)))
+    return tuple(map(tuple, _share(counts, pumps, times.cyclic)))
 
 
 def max_starts(counts: Counts, stations: Sequence[Station], cyclic: bool) -> int:

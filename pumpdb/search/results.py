@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 class Found(NamedTuple):
     """A block of feasible schedules in tree order. The last axis of every array is the schedule.
 
-    `counts` is `[station, period, n]`; `energy` is `[period, n]` in the plan's `energy_unit_kwh`; `rises` is
-    `[station, n]`, each station's starts in all. `cost` includes the demand charge and is rounded to COST_DECIMALS.
+    `counts` is `[row, period, n]`, with every row of `Decisions`; `energy` is `[period, n]` in the plan's
+    `energy_unit_kwh`. `cost` includes the demand charge and is rounded to COST_DECIMALS. `rises` is `[station, n]`,
+    each station's starts in all, and `max_starts` the busiest pump's. `stored_ft3` is in all tanks at the day's end.
     """
 
     counts: NDArray[np.uint8]
@@ -21,6 +22,8 @@ class Found(NamedTuple):
     peak_kw: NDArray[np.float32]
     tank_margin: NDArray[np.float32]
     pressure_margin: NDArray[np.float32]
+    max_starts: NDArray[np.int16] = np.empty(0, np.int16)
+    stored_ft3: NDArray[np.float32] = np.empty(0, np.float32)
 
 
 @dataclass

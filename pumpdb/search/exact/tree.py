@@ -172,8 +172,17 @@ class Tree:
         for period in reversed(range(self.periods)):
             frontier.trace(self.rules.counts, path[period + 1], period, rows, counts, energy)
         rises = self.rules.starts.rises.take(leaves.starts)
+        pumps = np.array([[len(station.pumps)] for station in self.problem.stations], np.int16)
         return Found(
-            counts, energy, rises, self._cost(leaves), leaves.peak_kw, leaves.tank_margin, leaves.pressure_margin
+            counts,
+            energy,
+            rises,
+            self._cost(leaves),
+            leaves.peak_kw,
+            leaves.tank_margin,
+            leaves.pressure_margin,
+            (-(-rises // pumps)).max(axis=0),
+            self.stored_ft3(leaves).astype(np.float32),
         )
 
     def screen(
