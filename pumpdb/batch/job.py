@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from pumpdb.batch import replay
@@ -232,6 +233,9 @@ class Job:
             notes=list(filter(None, notes)),
             dead_end=None if parts else search.dead_end(),
             skeleton_error=skeleton_error,
+            source=source.name if (source := Path(self._scenario.source)).is_absolute() else source.as_posix(),
+            robust=self._scenario.robust,
+            cautions=tuple(cautions.on_profile(self._scenario, self._profile)),
         )
         with suppress(OSError):
             tidy(draft.folder)

@@ -65,8 +65,13 @@ def split(found, pieces):
     return [Found(*map(np.ascontiguousarray, piece)) for piece in zip(*arrays, strict=True)]
 
 
-def publish_found(root, blocks, day, scenario="made-up", profile="base", *, edges=(), ceiling=None, settle=True):
-    """Publish each block as a shard. `scenario` is a name, or a real Scenario to keep as the build's inputs."""
+def publish_found(
+    root, blocks, day, scenario="made-up", profile="base", *, edges=(), ceiling=None, settle=True, **findings
+):
+    """Publish each block as a shard. `scenario` is a name, or a real Scenario to keep as the build's inputs.
+
+    `findings` are fields of the manifest, such as `pool` or `own_day`.
+    """
     if isinstance(scenario, str):
         horizon = Horizon(day.periods, day.period_seconds)
         model = ModelFile(day.network, "[END]\n")
@@ -100,6 +105,7 @@ def publish_found(root, blocks, day, scenario="made-up", profile="base", *, edge
             verification=Verification(),
             engine_reason="made up",
             seconds=1.0,
+            **findings,
         )
         if settle:
             writer.settle()

@@ -39,7 +39,7 @@ def ranked(found):
 def test_keys_hold_the_schedule_and_sort_like_its_text(sizes, periods, seed):
     day = make_day(sizes, periods)
     found = random_found(day, 30, seed)
-    rows = pack(found, sizes, Scales(100))
+    rows = pack(found, day, Scales(100))
     keys = list(map(tuple, rows.wide[1:].T.tolist()))
     assert [day.columns.unpack(key) for key in keys] == texts(found)
     assert [day.columns.pack(text) for text in texts(found)] == keys
@@ -117,8 +117,8 @@ def test_a_large_part_has_its_least_energy_and_pumps_in_every_window(tmp_path, m
     day = make_day((3, 2), 16)
     found = random_found(day, 3500)
     (part,) = publish_found(tmp_path, [found], day, settle=False).parts
-    energy = np.frombuffer(b64decode(part.floors["energy"]), "<i4").reshape(16, 16)
-    pumps = np.frombuffer(b64decode(part.floors["pumps"]), np.uint8).reshape(16, 16)
+    energy = np.frombuffer(b64decode(part.zone_maps["energy"]), "<i4").reshape(16, 16)
+    pumps = np.frombuffer(b64decode(part.zone_maps["pumps"]), np.uint8).reshape(16, 16)
     for first, extra in np.ndindex(16, 16):
         window = np.arange(first, first + extra + 1) % 16
         assert pumps[first, extra] == found.counts.sum(axis=0)[window].max(axis=0).min()

@@ -239,9 +239,9 @@ def test_a_copy_opens_in_plain_duckdb_after_the_original_has_gone(tmp_path):
 )
 def test_a_newer_format_is_refused_and_left_alone(tmp_path, act):
     fill(tmp_path, settle=False)
-    (tmp_path / "pumpdb.json").write_text(json.dumps({"format": 2}))
+    (tmp_path / "pumpdb.json").write_text(json.dumps({"format": 99}))
     before = set(tmp_path.rglob("*"))
-    with pytest.raises(InputError, match=r"format 2.*Upgrade pumpdb"):
+    with pytest.raises(InputError, match=r"format 99.*Upgrade pumpdb"):
         act(tmp_path)
     assert set(tmp_path.rglob("*")) == before
 

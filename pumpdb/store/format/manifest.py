@@ -11,12 +11,15 @@ from typing import Any
 
 from pumpdb.core.clock import DAY_SECONDS, Window
 from pumpdb.core.errors import PumpdbError
-from pumpdb.core.schedule import Decisions, Station, Valve
-from pumpdb.scenario.model import FlowLimit, Limits, PumpCap
+from pumpdb.core.headroom import Headroom
+from pumpdb.core.own_day import OwnDay
+from pumpdb.core.schedule import COST_DECIMALS, Decisions, Station, Valve
+from pumpdb.scenario.model import FlowLimit, Limits, PumpCap, Robust
 from pumpdb.store.format import paths
 from pumpdb.store.format.columns import COST, Columns, Scales
 from pumpdb.store.format.files import digest, patiently, write_sealed
 
+_ZONE_MAPS_KEY = "floors"
 _PLAIN_NAME = re.compile(r"[a-z0-9][a-z0-9_.-]*")
 
 
@@ -44,21 +47,29 @@ class StoredFile:
 class Part(StoredFile):
     """A Parquet file. `ranges` has the least and greatest stored integer of every column but the energies.
 
-    A large one also has `floors`, its least energy and pumps on in each window of periods.
+    A large one also has `zone_maps`, its least energy and pumps on in each window of periods.
     """
 
     rows: int
     band: int
     ranges: Mapping[str, tuple[int, int]]
-    floors: Mapping[str, str] = field(default_factory=dict, repr=False)
+    zone_maps: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def costs(self) -> tuple[int, int]:
         return self.ranges[COST]
 
+    @property
+    def floors(self) -> Mapping[str, str]:
+        return self.zone_maps
+
+    def record(self) -> dict[str, Any]:
+        return {_ZONE_MAPS_KEY if name == "zone_maps" else name: value for name, value in vars(self).items()}
+
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Part":
-        return _made(cls, record, ranges={name: tuple(pair) for name, pair in record["ranges"].items()})
+        ranges = {name: tuple(pair) for name, pair in record["ranges"].items()}
+        return _made(cls, record, ranges=ranges, zone_maps=record.get(_ZONE_MAPS_KEY, {}))
 
 
 def by_band(parts: Iterable[Part]) -> list[list[Part]]:
@@ -122,6 +133,8 @@ class Day:
     `units` names the model's "flow", "length" and "pressure". `prices` is each period's mean price per kWh. With
     `plain_prices`, cost is their dot product with the energies plus the demand charge; otherwise pumps have prices of
     their own, or a price changes inside a period. `demand_multipliers` is in equal slices of the clock day.
+    `working_volume` is what the tanks hold between their least and greatest levels, in `units["volume"]`. Format 1 has
+    neither, and no end volumes.
     """
 
     network: str
@@ -137,6 +150,7 @@ class Day:
     demand_charge: float
     demand_multipliers: tuple[float, ...]
     valves: tuple[Valve, ...] = ()
+    working_volume: float = 0.0
 
     @cached_property
     def decisions(self) -> Decisions:
@@ -146,9 +160,45 @@ class Day:
         """The clock time at which a period, counted from zero, begins."""
         return (self.start_clock_seconds + period * self.period_seconds) % DAY_SECONDS
 
-    @property
+    @cached_property
     def columns(self) -> Columns:
-        return Columns(len(self.stations), self.periods)
+        stations = len(self.stations)
+        return Columns(stations, self.periods, len(self.decisions.rows) - stations, self.working_volume > 0)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Day":
+        limits = record["limits"]
+        caps = tuple(_made(PumpCap, cap, during=_made(Window, cap["during"])) for cap in limits["max_pumps"])
+        flows = tuple(_made(FlowLimit, flow) for flow in limits.get("flows", ()))
+        return _made(
+            cls,
+            record,
+            stations=tuple(_made(Station, station) for station in record["stations"]),
+            limits=_made(Limits, limits, max_pumps=caps, flows=flows),
+            valves=tuple(_made(Valve, valve) for valve in record.get("valves", ())),
+        )
+
+
+@dataclass(frozen=True)
+class Sturdy:
+    """A stored schedule that is not fragile. If `cheapest`, every cheaper one with no more starts is fragile."""
+
+    schedule: str
+    cost: float
+    max_starts: int
+    cheapest: bool = False
+
+
+@dataclass(frozen=True)
+class PoolRecord:
+    """How the optimiser filled a pool. `nearest` tells the nearest day, where it found nothing feasible.
+
+    `seconds` is its time by the clock, with that of the earlier pools of the same inputs which this one grew from.
+    """
+
+    seconds: float
+    seed: int = 0
+    nearest: str = ""
 
 
 @dataclass(frozen=True)
@@ -159,6 +209,10 @@ class Manifest:
     the partial schedules kept ("ok") and pruned, by lower-case reason. Times are UTC, in ISO 8601. `seconds` is the
     time spent, over all the runs it took. `skeleton_error` compares a skeletonised network with the full model.
     `dead_end`, for a build with no rows, is like `search_stats` but without bounds, which hide the limit at fault.
+    `pool` is None unless the rows are the optimiser's choice. `cautions` go with every answer; `notes` repeats them.
+    `headroom` is by schedule, for the cheapest ones and for `sturdy`: the cheapest known that is not fragile, and then
+    each dearer one known that has fewer starts. Format 1 has none of these, nor an `own_day`.
+    `source` is the scenario's file as it was named, without its folders if they were absolute.
     `folder` is where it was read from, and is not stored.
     """
 
@@ -184,6 +238,14 @@ class Manifest:
     dead_end: tuple[Mapping[str, int], ...] = ()
     skeleton_error: Mapping[str, Any] | None = None
     epanet_version: str | None = None
+    pool: PoolRecord | None = None
+    own_day: OwnDay | None = None
+    cautions: tuple[str, ...] = ()
+    robust: Robust | None = None
+    headroom: Mapping[str, Headroom] = field(default_factory=dict, repr=False)
+    sturdy: tuple[Sturdy, ...] = ()
+    source: str = ""
+    format: int = paths.FORMAT
     folder: Path = field(default=Path(), compare=False)
 
     @property
@@ -200,8 +262,14 @@ class Manifest:
 
     @property
     def complete(self) -> bool:
-        """Whether it holds every feasible schedule, and not only those under a ceiling."""
-        return self.ceiling is None
+        """Whether it holds every feasible schedule, and not only a pool or those under a ceiling."""
+        return self.ceiling is None and self.pool is None
+
+    @property
+    def saving(self) -> float | None:
+        """Of the cheapest schedule, against the own day."""
+        best = self.best_cost
+        return None if best is None or self.own_day is None else round(self.own_day.cost - best, COST_DECIMALS)
 
     @property
     def best_cost(self) -> float | None:
@@ -218,7 +286,7 @@ class Manifest:
 
 def write_manifest(manifest: Manifest) -> None:
     """Put the manifest in its folder. This is the moment at which the build is published."""
-    record = {"format": paths.FORMAT, **asdict(manifest)}
+    record = asdict(manifest) | {"parts": [part.record() for part in manifest.parts]}
     del record["folder"]
     write_sealed(manifest.folder / paths.MANIFEST, record)
 
@@ -241,26 +309,24 @@ def _parse(content: bytes, folder: Path) -> Manifest:
         raise DamagedError(path, "cannot be read as a manifest") from error
 
 
+_OPTIONAL = {"pool": PoolRecord, "own_day": OwnDay, "robust": Robust}
+
+
 def _from_record(record: Mapping[str, Any], folder: Path) -> Manifest:
-    day, verification = record["day"], record["verification"]
-    caps = tuple(_made(PumpCap, cap, during=_made(Window, cap["during"])) for cap in day["limits"]["max_pumps"])
-    flows = tuple(_made(FlowLimit, flow) for flow in day["limits"].get("flows", ()))
+    verification = record["verification"]
     manifest = _made(
         Manifest,
         record,
-        day=_made(
-            Day,
-            day,
-            stations=tuple(_made(Station, station) for station in day["stations"]),
-            limits=_made(Limits, day["limits"], max_pumps=caps, flows=flows),
-            valves=tuple(_made(Valve, valve) for valve in day.get("valves", ())),
-        ),
+        day=Day.from_record(record["day"]),
         scales=_made(Scales, record["scales"]),
         parts=tuple(map(Part.from_record, record["parts"])),
         inputs=tuple(_made(StoredFile, file) for file in record["inputs"]),
         verification=_made(
             Verification, verification, differences=tuple(_made(Difference, one) for one in verification["differences"])
         ),
+        headroom={schedule: _made(Headroom, one) for schedule, one in record.get("headroom", {}).items()},
+        sturdy=tuple(_made(Sturdy, one) for one in record.get("sturdy", ())),
+        **{key: _made(kind, record[key]) for key, kind in _OPTIONAL.items() if record.get(key) is not None},
         folder=folder,
     )
     for file in (*manifest.parts, *manifest.inputs):

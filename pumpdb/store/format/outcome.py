@@ -6,6 +6,12 @@ from pumpdb.store.format.manifest import Manifest
 
 def why_empty(manifest: Manifest) -> str:
     """Why a build has no rows."""
+    if manifest.pool:
+        return (
+            f'No feasible schedule for profile "{manifest.profile}" of "{manifest.scenario}" was found in the time '
+            f"({manifest.pool.seconds:,.0f} s), though one may exist. {manifest.pool.nearest}".rstrip()
+            + " Raise [search] minutes, or ease the limits."
+        )
     opening = f'Profile "{manifest.profile}" of "{manifest.scenario}" has no feasible schedule'
     if manifest.ceiling is not None:
         return (

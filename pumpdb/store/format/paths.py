@@ -1,4 +1,4 @@
-"""Where things are in a warehouse of format 1. docs/storage.md describes it."""
+"""Where things are in a warehouse. docs/storage.md describes it."""
 
 import hashlib
 import re
@@ -9,7 +9,7 @@ from pathlib import Path
 from pumpdb.core.errors import InputError
 from pumpdb.store.format.files import read_json, subfolders
 
-FORMAT = 1
+FORMAT = 2
 
 # At the top of a warehouse.
 MARKER = "pumpdb.json"

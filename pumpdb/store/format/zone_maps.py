@@ -10,23 +10,25 @@ from pumpdb.core.jit import inner, kernel
 from pumpdb.store.format.columns import NO_LIMIT, Columns
 
 _MOST_PERIODS = 48
+_MOST_PUMPS = 240
 _BLOCK_ROWS = 1024
 
 
-class Floors:
+class ZoneMaps:
     """By `[first period, length - 1]`: the least energy, and the least of the most pumps on at once.
 
     For pumps, a window that runs past the last period goes on from the first. For energy it is left at NO_LIMIT.
+    Pumps are counted no higher than fits a byte.
     """
 
     def __init__(self, columns: Columns) -> None:
-        self._usable = columns.periods <= _MOST_PERIODS and columns.stations * 9 < 256
-        self._digits = np.array([(key.first_period, key.digits) for key in columns.keys], np.int64)
+        self._usable = columns.periods <= _MOST_PERIODS
+        self._digits = np.array([(key.first_period, key.digits) for key in columns.pump_keys], np.int64)
         self._energy = np.full((columns.periods, columns.periods), NO_LIMIT, np.int32)
         self._pumps = np.full(self._energy.shape, 255, np.uint8)
 
     def add(self, keys: NDArray[np.int64], energy: NDArray[np.int32]) -> None:
-        """Take in a row group."""
+        """Take in a row group. Keys of speeds and valves, which come last, are passed over."""
         periods = len(energy)
         self._usable = self._usable and energy.min() >= 0 and int(energy.max()) * periods < NO_LIMIT
         if self._usable:
@@ -36,7 +38,7 @@ class Floors:
             _lower(keys, self._digits, energy, sums, counts, self._energy, self._pumps)
 
     def record(self) -> dict[str, str]:
-        """As `Part.floors` holds them: little-endian, in Base64."""
+        """As `Part.zone_maps` holds them: little-endian, in Base64."""
         arrays = {"energy": self._energy.astype("<i4"), "pumps": self._pumps} if self._usable else {}
         return {name: b64encode(array.tobytes()).decode() for name, array in arrays.items()}
 
@@ -68,7 +70,7 @@ def _count_pumps(keys: Any, digits: Any, begin: int, size: int, counts: Any) -> 
         for digit in range(digits[key, 1]):
             running, shift = counts[digits[key, 0] + digit], 4 * (digits[key, 1] - 1 - digit)
             for n in range(size):
-                running[n] += (block[n] >> shift) & 15
+                running[n] = min(running[n] + ((block[n] >> shift) & 15), _MOST_PUMPS)
 
 
 @inner

@@ -4,19 +4,21 @@ import numpy as np
 
 from pumpdb.network.bind import demand_multipliers
 from pumpdb.network.problem import Problem
+from pumpdb.search.results import Found
 from pumpdb.store.format.manifest import Day
 
 
 def describe_day(problem: Problem) -> Day:
     scenario, network = problem.scenario, problem.network
-    prices, plain = _period_prices(problem)
+    units, (prices, plain) = network.units, _period_prices(problem)
+    working_ft3 = sum(tank.volume_ft3(tank.max_level_ft) - tank.volume_ft3(tank.min_level_ft) for tank in network.tanks)
     return Day(
         network=scenario.network.name.replace("\\", "/").rpartition("/")[2],
         stations=problem.stations,
         periods=scenario.horizon.periods,
         period_seconds=scenario.horizon.period_seconds,
         start_clock_seconds=int(network.times.start_clock_seconds),
-        units={"flow": network.units.flow, "length": network.units.length, "pressure": network.units.pressure},
+        units={"flow": units.flow, "length": units.length, "pressure": units.pressure, "volume": f"{units.length}³"},
         currency=scenario.tariff.currency,
         limits=scenario.limits,
         prices=prices,
@@ -24,6 +26,7 @@ def describe_day(problem: Problem) -> Day:
         demand_charge=float(problem.prices.demand_charge),
         demand_multipliers=demand_multipliers(problem),
         valves=scenario.valves,
+        working_volume=float(working_ft3 * units.length_per_ft**3) * ("stored_ft3" in Found._fields),
     )
 
 

@@ -23,6 +23,9 @@ from pumpdb.store.write.rows import pack
 
 Sink = Callable[[Found], None]
 
+_VOLUME_STEPS = 250
+"""End volumes are kept to this fraction of the tanks' working volume, so that one takes a byte at most."""
+
 
 @dataclass(frozen=True)
 class Finished:
@@ -46,8 +49,7 @@ class Draft:
     profile: str
     fingerprint: str
     engine: str
-    station_sizes: tuple[int, ...]
-    periods: int
+    day: Day
     plan: Plan
     edges: tuple[int, ...]
     inputs: tuple[StoredFile, ...]
@@ -56,11 +58,12 @@ class Draft:
 
     @property
     def columns(self) -> Columns:
-        return Columns(len(self.station_sizes), self.periods)
+        return self.day.columns
 
     @property
     def scales(self) -> Scales:
-        return Scales(energy=round(1 / self.plan.energy_unit_kwh, 9))
+        volume = _VOLUME_STEPS / self.day.working_volume if self.columns.end_volume else 1.0
+        return Scales(energy=round(1 / self.plan.energy_unit_kwh, 9), volume=volume)
 
     def write_shard(self, index: int, search: Callable[[Sink], Tally]) -> Finished:
         """Store what `search` gives its sink. The shard counts only once its record, written last, is on the disk."""
@@ -68,9 +71,9 @@ class Draft:
         stem = f"s{index:06}-{secrets.token_hex(2)}"
         scales = self.scales
         with BandWriter(self.folder, stem, self.columns, self.edges) as writer:
-            tally = search(lambda found: writer.add(pack(found, self.station_sizes, scales)))
+            tally = search(lambda found: writer.add(pack(found, self.day, scales)))
             parts = tuple(writer.finish())
-        record = {"parts": [asdict(part) for part in parts], "tally": _tally_record(tally)}
+        record = {"parts": [part.record() for part in parts], "tally": _tally_record(tally)}
         write_sealed(self.folder / paths.shard_record(index), record)
         return Finished(index, parts, tally)
 
@@ -130,8 +133,7 @@ def begin_draft(
         profile=profile.name,
         fingerprint=fingerprint,
         engine=engine,
-        station_sizes=tuple(len(station.pumps) for station in day.stations),
-        periods=day.periods,
+        day=day,
         plan=plan,
         edges=edges,
         inputs=write_inputs(folder, scenario, profile),
@@ -140,6 +142,7 @@ def begin_draft(
     )
     # A plan holds up to a million numbers, which `asdict` and indenting would each take a second over.
     record = vars(draft) | {
+        "day": asdict(day),
         "inputs": list(map(asdict, draft.inputs)),
         "plan": vars(plan) | {"shards": list(map(vars, plan.shards)), "tally": _tally_record(plan.tally)},
     }
@@ -160,7 +163,7 @@ def load_draft(folder: Path) -> Draft | None:
         plan = record["plan"]
         shards = tuple(Shard(**shard | {"prefixes": tuple(map(tuple, shard["prefixes"]))}) for shard in plan["shards"])
         record |= {
-            "station_sizes": tuple(record["station_sizes"]),
+            "day": Day.from_record(record["day"]),
             "edges": tuple(record["edges"]),
             "inputs": tuple(StoredFile(**file) for file in record["inputs"]),
             "plan": Plan(**plan | {"shards": shards, "tally": _tally(plan["tally"])}),

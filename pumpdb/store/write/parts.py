@@ -9,18 +9,18 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from pumpdb.store.format.columns import COST, MAX_STARTS, Columns
+from pumpdb.store.format.columns import COST, END_VOLUME, MAX_STARTS, Columns
 from pumpdb.store.format.files import aside, put_in_place, sha256_of
 from pumpdb.store.format.manifest import Part
-from pumpdb.store.format.zone_maps import Floors
-from pumpdb.store.write.rows import Rows, Trays
+from pumpdb.store.format.zone_maps import ZoneMaps
+from pumpdb.store.write.rows import Rows, WriteBuffers
 
 GROUP_ROWS = 61_440
 """The unit in which DuckDB shares a scan among threads. Half its own size, as each band holds one in memory."""
 
 GROUPS_IN_PART = 32
 FLOORS_ROWS = 20_000
-"""A smaller part gets no floors: it is read in about the time that it would take to rule it out."""
+"""A smaller part gets no zone maps: it is read in about the time that it would take to rule it out."""
 
 
 def read_rows(path: Path, columns: Columns) -> Iterator[Rows]:
@@ -75,14 +75,14 @@ class BandWriter:
 
     def __init__(self, folder: Path, stem: str, columns: Columns, edges: Sequence[int]) -> None:
         self._bands = [_Band(folder, stem, columns, band) for band in range(len(edges) + 1)]
-        self._trays = Trays(columns, edges, GROUP_ROWS)
+        self._buffers = WriteBuffers(columns, edges, GROUP_ROWS)
 
     def add(self, rows: Rows) -> None:
-        for band, group in self._trays.deal(rows):
+        for band, group in self._buffers.deal(rows):
             self._bands[band].write(group)
 
     def finish(self) -> list[Part]:
-        for band, group in self._trays.rest():
+        for band, group in self._buffers.rest():
             self._bands[band].write(group)
         return [part for band in self._bands for part in band.finish()]
 
@@ -123,7 +123,7 @@ class _PartFile:
     def __init__(self, path: Path, columns: Columns) -> None:
         self._path, self._written = path, aside(path)
         self._columns = columns
-        self._floors: Floors | None = None
+        self._zone_maps: ZoneMaps | None = None
         self._names = [*columns.wide, *columns.narrow]
         self._ranged = [*columns.wide, *columns.summary]
         self._ranges: dict[str, tuple[int, int]] = {}
@@ -138,7 +138,7 @@ class _PartFile:
             compression="zstd",
             compression_level=1,
             # The rest stay plain. Byte-stream split is slower to scan, and DuckDB 1 cannot read integers in it.
-            use_dictionary=[MAX_STARTS, *columns.rises],
+            use_dictionary=[MAX_STARTS, END_VOLUME, *columns.rises],
             column_encoding={COST: "DELTA_BINARY_PACKED"},
             write_statistics=self._ranged,
             write_batch_size=GROUP_ROWS,
@@ -155,9 +155,9 @@ class _PartFile:
         self._writer.write_table(pa.Table.from_arrays(arrays, schema=self._schema))
         # Only a part's last group is ever short, so its first tells whether it is large.
         if not self.rows and len(rows.cost) >= FLOORS_ROWS:
-            self._floors = Floors(self._columns)
-        if self._floors:
-            self._floors.add(rows.wide[1:], rows.energy)
+            self._zone_maps = ZoneMaps(self._columns)
+        if self._zone_maps:
+            self._zone_maps.add(rows.wide[1:], rows.energy)
         self.rows += len(rows.cost)
         for name, column in zip(self._ranged, values, strict=False):
             extremes = [int(column.min()), int(column.max()), *self._ranges.get(name, ())]
@@ -168,8 +168,8 @@ class _PartFile:
         self._sink.close()
         size, sha256 = self._written.stat().st_size, sha256_of(self._written)
         put_in_place(self._written, self._path)
-        floors = self._floors.record() if self._floors else {}
-        return Part(self._path.name, size, sha256, self.rows, band, self._ranges, floors)
+        zone_maps = self._zone_maps.record() if self._zone_maps else {}
+        return Part(self._path.name, size, sha256, self.rows, band, self._ranges, zone_maps)
 
     def discard(self) -> None:
         # Closing writes a footer, which fails again on the full disk that may have brought us here.

@@ -25,8 +25,12 @@ def publish(
     notes: Sequence[str] = (),
     dead_end: Tally | None = None,
     skeleton_error: Mapping[str, Any] | None = None,
+    **findings: Any,
 ) -> Manifest:
-    """Make the draft its profile's current build. The catalog and the sweeping of old files can follow at leisure."""
+    """Make the draft its profile's current build. The catalog and the clean-up of old files can follow at leisure.
+
+    `findings` are further fields of the manifest.
+    """
     ceiling = draft.plan.ceiling
     manifest = Manifest(
         scenario=draft.scenario,
@@ -52,6 +56,7 @@ def publish(
         dead_end=_by_reason(dead_end) if dead_end else (),
         skeleton_error=skeleton_error,
         folder=draft.folder,
+        **findings,
     )
     write_manifest(manifest)
     return manifest

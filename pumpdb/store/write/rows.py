@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pumpdb.core.jit import kernel
+from pumpdb.core.units import METRES_PER_FT
 from pumpdb.search.results import Found
-from pumpdb.store.format.columns import KEY_DIGITS, NO_LIMIT, Columns, Scales
+from pumpdb.store.format.columns import END_VOLUME, KEY_DIGITS, NO_LIMIT, Columns, Scales
+from pumpdb.store.format.manifest import Day
 
 
 class Rows(NamedTuple):
@@ -31,10 +33,10 @@ class Rows(NamedTuple):
         return Rows._make(table.take(rows, axis=1) for table in self)
 
 
-def pack(found: Found, station_sizes: Sequence[int], scales: Scales) -> Rows:
+def pack(found: Found, day: Day, scales: Scales) -> Rows:
     """Turn a block from the search into stored integers."""
-    stations, periods, size = found.counts.shape
-    rows = Rows.empty(Columns(stations, periods), size)._replace(energy=found.energy)
+    station_sizes = [len(station.pumps) for station in day.stations]
+    rows = Rows.empty(day.columns, len(found.cost))._replace(energy=found.energy)
     rows.cost[:] = np.rint(found.cost * scales.cost)
     _spell(found.counts, rows.wide[1:])
     peak, tank_margin, pressure_margin, max_starts, *_ = rows.summary
@@ -42,16 +44,19 @@ def pack(found: Found, station_sizes: Sequence[int], scales: Scales) -> Rows:
     _scale(found.tank_margin, scales.margin, tank_margin)
     _scale(found.pressure_margin, scales.margin, pressure_margin)
     shares = [(rises + (pumps - 1)) // pumps for rises, pumps in zip(found.rises, station_sizes, strict=True)]
-    max_starts[:], rows.summary[-stations:] = np.max(shares, axis=0), found.rises
+    max_starts[:], rows.summary[-len(shares) :] = np.max(shares, axis=0), found.rises
+    if day.columns.end_volume:
+        per_ft3 = scales.volume * (METRES_PER_FT**3 if day.units["length"] == "m" else 1.0)
+        rows.summary[day.columns.summary.index(END_VOLUME)] = np.minimum(np.rint(found.stored_ft3 * per_ft3), NO_LIMIT)
     return rows
 
 
 @kernel
 def _spell(counts: NDArray[np.uint8], keys: NDArray[np.int64]) -> None:
-    stations, periods, size = counts.shape
-    for station in range(stations):
+    rows, periods, size = counts.shape
+    for row in range(rows):
         for period in range(periods):
-            key, digits = keys[station * (len(keys) // stations) + period // KEY_DIGITS], counts[station, period]
+            key, digits = keys[row * (len(keys) // rows) + period // KEY_DIGITS], counts[row, period]
             for index in range(size):
                 key[index] = (key[index] << 4 if period % KEY_DIGITS else 0) | digits[index]
 
@@ -62,7 +67,7 @@ def _scale(values: NDArray[np.float32], scale: int, scaled: NDArray[np.int32]) -
         scaled[index] = min(max(np.rint(np.float64(values[index]) * scale), -NO_LIMIT), NO_LIMIT)
 
 
-class Trays:
+class WriteBuffers:
     """Room for one group of rows in each band. A group that is handed out is good until the next is asked for."""
 
     def __init__(self, columns: Columns, edges: Sequence[int], group_rows: int) -> None:
@@ -93,7 +98,7 @@ class Trays:
 
 @kernel
 def _find_places(costs: NDArray, edges: NDArray, held: NDArray, group_rows: int, places: NDArray) -> int:
-    """Give rows their places in the trays, in turn, until a tray is full. Returns how many got one."""
+    """Give rows their places in the buffers, in turn, until one is full. Returns how many got one."""
     for index in range(len(costs)):
         band = 0
         for edge in edges:
@@ -108,6 +113,6 @@ def _find_places(costs: NDArray, edges: NDArray, held: NDArray, group_rows: int,
 @kernel
 def _scatter(source: NDArray, first: int, places: NDArray[np.uint32], target: NDArray) -> None:
     for column in range(len(source)):
-        values, tray = source[column, first:], target[column]
+        values, buffer = source[column, first:], target[column]
         for index in range(len(places)):
-            tray[places[index]] = values[index]
+            buffer[places[index]] = values[index]
