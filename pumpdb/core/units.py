@@ -1,6 +1,6 @@
 """EPANET's own unit factors. They are rounded, and results agree with EPANET's only if ours are rounded alike."""
 
-from pumpdb.network.model import Units
+from pumpdb.network.model import LinkKind, Units
 
 METRES_PER_FT = 0.3048
 PSI_PER_FT = 0.4333
@@ -22,6 +22,13 @@ FLOWS_PER_CFS = {
 }
 """In the order of the toolkit's codes."""
 _FIRST_METRIC = 5
+
+
+def setting_unit(kind: int, units: Units) -> float:
+    """How many of the model's units make one internal unit of such a link's setting."""
+    if kind in (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV):
+        return units.pressure_per_ft
+    return units.flow_per_cfs if kind == LinkKind.FCV else 1.0
 
 
 def units_of(flow_code: int, pressure_code: int, specific_gravity: float) -> Units:

@@ -10,7 +10,7 @@ from pumpdb.core.errors import InputError, did_you_mean
 from pumpdb.core.schedule import Decisions
 from pumpdb.network import day, limits, skeleton, survey
 from pumpdb.network.decided import decided_links
-from pumpdb.network.model import LinkKind, LinkState, Network
+from pumpdb.network.model import Action, LinkKind, LinkState, Network
 from pumpdb.network.problem import DecidedLinks, Problem
 from pumpdb.network.read import read_network
 from pumpdb.scenario.model import Profile, Scenario, Station
@@ -133,15 +133,17 @@ def _set_aside(network: Network, decided: DecidedLinks) -> Network:
     for link, values in zip(decided.link, decided.values, strict=True):
         if network.links.kind[link] == LinkKind.PUMP:
             state[link], setting[link] = LinkState.OPEN, values.max()
-    actions = (tuple(action for action in rule if action[0] not in scheduled) for rule in network.rule_actions)
-    rule_actions = tuple(filter(None, actions))
+
+    def kept(actions: tuple[Action, ...]) -> tuple[Action, ...]:
+        return tuple(action for action in actions if action.link not in scheduled)
+
+    rules = (replace(rule, then=kept(rule.then), otherwise=kept(rule.otherwise)) for rule in network.rule_list)
     return replace(
         network,
         links=replace(network.links, state=state, setting=setting),
         pumps=tuple(replace(pump, speed_pattern=-1) if pump.link in scheduled else pump for pump in network.pumps),
         controls=tuple(control for control in network.controls if control.link not in scheduled),
-        rules=len(rule_actions),
-        rule_actions=rule_actions,
+        rule_list=tuple(rule for rule in rules if rule.actions),
     )
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from statistics import fmean
 
 from pumpdb.core.units import KW_PER_HP
 from pumpdb.network import inp
 from pumpdb.network.bind import bind, demand_multipliers
 from pumpdb.network.own_day import run_own_day
+from pumpdb.network.problem import Problem
 from pumpdb.network.read import read_network
 from pumpdb.scenario.model import ModelFile, Profile, Scenario
 
@@ -15,13 +17,23 @@ _WORDS_READ = 40
 _USUAL_DEMAND_RATIO = 1.5
 
 
+def on_problem(problem: Problem) -> list[str]:
+    """Every caution that must reach every answer drawn from this day."""
+    return on_profile(problem.scenario, problem.profile)
+
+
 def on_profile(scenario: Scenario, profile: Profile) -> list[str]:
     """What whoever searches a profile should be told."""
     return [*on_model(scenario.network), *_on_demands(scenario, profile)]
 
 
-def on_model(model: ModelFile) -> Iterator[str]:
+@lru_cache(maxsize=8)
+def on_model(model: ModelFile) -> tuple[str, ...]:
     """Where EPANET 2.3.5, the judge, silently takes a model otherwise than it reads."""
+    return tuple(_on_model(model))
+
+
+def _on_model(model: ModelFile) -> Iterator[str]:
     network = read_network(model)
     lines = [line for line in inp.lines(model.text) if line.data and line.section in ("[PATTERNS]", "[TANKS]")]
     if long := [line for line in lines if line.section == "[PATTERNS]" and len(line.words) > _WORDS_READ]:

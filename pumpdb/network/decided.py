@@ -4,11 +4,11 @@ import numpy as np
 
 from pumpdb.core.errors import InputError
 from pumpdb.core.schedule import MAX_OPTIONS, Decisions, Valve
+from pumpdb.core.units import setting_unit
 from pumpdb.network import survey
 from pumpdb.network.limits import link_index
 from pumpdb.network.model import LinkKind, Network
 from pumpdb.network.problem import CLOSED, OPEN, DecidedLinks
-from pumpdb.network.read import setting_unit
 from pumpdb.scenario.model import Scenario
 
 

@@ -49,9 +49,9 @@ def bounds(scenario: Scenario, network: Network) -> Bounds:
     highest = _levels(scenario, network, "limits.max_level", limits.max_level, np.inf)
     for tank, floor_ft, ceiling_ft in zip(network.tanks, lowest, highest, strict=True):
         if floor_ft > tank.max_level_ft + _ROUNDING_FT:
-            raise _outside(scenario, network, "limits.min_level", tank, floor_ft)
+            raise outside_tank(scenario, network, "limits.min_level", tank, floor_ft)
         if ceiling_ft < tank.min_level_ft - _ROUNDING_FT:
-            raise _outside(scenario, network, "limits.max_level", tank, ceiling_ft)
+            raise outside_tank(scenario, network, "limits.max_level", tank, ceiling_ft)
         if floor_ft > ceiling_ft:
             raise InputError(
                 f'{scenario.source}: limits.min_level of tank "{network.nodes.ids[tank.node]}" is above its '
@@ -69,13 +69,18 @@ def _end_levels(scenario: Scenario, network: Network) -> Floats:
     levels_ft = _levels(scenario, network, "limits.end_level", {} if isinstance(given, str) else given, np.nan)
     for tank, level_ft in zip(network.tanks, levels_ft, strict=True):
         if level_ft > tank.max_level_ft + _ROUNDING_FT:
-            raise _outside(scenario, network, "limits.end_level", tank, level_ft)
+            raise outside_tank(scenario, network, "limits.end_level", tank, level_ft)
     return np.where(np.isnan(levels_ft), [tank.initial_level_ft for tank in network.tanks], levels_ft)
 
 
 def link_index(scenario: Scenario, network: Network, key: str, name: str) -> int:
     """Where a link that the scenario names stands in the model."""
     return _index_of(scenario, network, key, "link", name, network.links.ids)
+
+
+def tank_index(scenario: Scenario, network: Network, key: str, name: str) -> int:
+    """Where a tank stands among the model's tanks."""
+    return _index_of(scenario, network, key, "tank", name, [network.nodes.ids[tank.node] for tank in network.tanks])
 
 
 def flow_bounds(scenario: Scenario, network: Network) -> FlowBounds:
@@ -103,7 +108,7 @@ def tanks_at_start(scenario: Scenario, network: Network, profile: Profile) -> tu
         network.tanks, _levels(scenario, network, key, profile.initial_levels, np.nan), strict=True
     ):
         if level_ft < tank.min_level_ft - _ROUNDING_FT or level_ft > tank.max_level_ft + _ROUNDING_FT:
-            raise _outside(scenario, network, key, tank, level_ft)
+            raise outside_tank(scenario, network, key, tank, level_ft)
         inside_ft = float(np.clip(level_ft, tank.min_level_ft, tank.max_level_ft))
         tanks.append(tank if np.isnan(level_ft) else replace(tank, initial_level_ft=inside_ft))
     return tuple(tanks)
@@ -122,15 +127,14 @@ def _pressures(scenario: Scenario, network: Network, key: str, given: Mapping[st
 
 
 def _levels(scenario: Scenario, network: Network, key: str, given: Mapping[str, float], absent: float) -> Floats:
-    tanks = [network.nodes.ids[tank.node] for tank in network.tanks]
-    levels = np.full(len(tanks), float(given.get("*", absent)))
+    levels = np.full(len(network.tanks), float(given.get("*", absent)))
     for name, level in given.items():
         if name != "*":
-            levels[_index_of(scenario, network, key, "tank", name, tanks)] = level
+            levels[tank_index(scenario, network, key, name)] = level
     return levels / network.units.length_per_ft
 
 
-def _outside(scenario: Scenario, network: Network, key: str, tank: Tank, level_ft: float) -> InputError:
+def outside_tank(scenario: Scenario, network: Network, key: str, tank: Tank, level_ft: float) -> InputError:
     foot, unit = network.units.length_per_ft, network.units.length
     return InputError(
         f'{scenario.source}: {key} gives tank "{network.nodes.ids[tank.node]}" a level of {level_ft * foot:g} {unit}, '

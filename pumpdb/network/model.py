@@ -5,7 +5,7 @@ Indices count from zero in the toolkit's order, so junctions come before tanks a
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -172,12 +172,89 @@ class Control:
     seconds: int
 
 
+class Variable(IntEnum):
+    """What a rule's premise reads: of a node, of a link, or of the system.
+
+    LEVEL and PRESSURE are both the head above the node's elevation, in feet. A tank's DEMAND is its inflow. FLOW has
+    no sign. SETTING fails on a valve fixed open or closed. FILL_TIME and DRAIN_TIME are in seconds, and fail unless
+    a tank is filling, or draining. SYSTEM_DEMAND is the sum of the positive demands. NEVER is always false.
+    """
+
+    DEMAND = 0
+    HEAD = 1
+    LEVEL = 2
+    PRESSURE = 3
+    FILL_TIME = 4
+    DRAIN_TIME = 5
+    FLOW = 6
+    STATUS = 7
+    SETTING = 8
+    SYSTEM_DEMAND = 9
+    TIME = 10
+    CLOCK_TIME = 11
+    NEVER = 12
+
+
+class Relation(IntEnum):
+    """The toolkit's relations. IS, NOT, BELOW and ABOVE are read as EQ, NE, LT and GT."""
+
+    EQ = 0
+    NE = 1
+    LE = 2
+    GE = 3
+    LT = 4
+    GT = 5
+
+
+class Premise(NamedTuple):
+    """One condition of a rule, on the node or link `index`. `either` joins it to the one before by OR, not AND.
+
+    A STATUS has a LinkState as its value, and times are whole seconds. Others are compared as EPANET does, where the
+    tolerance widens LT and GT and narrows LE and GE: LT is x <= value + tolerance, and LE is x <= value - tolerance.
+    """
+
+    either: bool
+    variable: Variable
+    index: int  # type: ignore[assignment]
+    relation: Relation
+    value: float
+    tolerance: float
+
+    @property
+    def node(self) -> int:
+        return self.index if self.variable <= Variable.DRAIN_TIME else -1
+
+    @property
+    def link(self) -> int:
+        return self.index if Variable.FLOW <= self.variable <= Variable.SETTING else -1
+
+
+class Action(NamedTuple):
+    """Open or close a link, with a NaN setting; or, with ACTIVE, give it a setting as in Links (NaN does nothing)."""
+
+    link: int
+    state: LinkState
+    setting: float
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A rule-based control. Of the actions on one link, that of the first rule with the highest priority is taken."""
+
+    name: str
+    premises: tuple[Premise, ...]
+    then: tuple[Action, ...]
+    otherwise: tuple[Action, ...]
+    priority: float
+
+    @property
+    def actions(self) -> tuple[Action, ...]:
+        return self.then + self.otherwise
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Everything in a model that bears on its hydraulics. Disabled controls and rules are left out.
-
-    `rule_actions` has, for each of the `rules`, the link and the setting (NaN for a status) of each of its actions.
-    """
+    """Everything in a model that bears on its hydraulics. Disabled controls and rules are left out."""
 
     units: Units
     times: Times
@@ -190,7 +267,15 @@ class Network:
     pumps: tuple[Pump, ...]
     patterns: tuple[tuple[float, ...], ...]
     controls: tuple[Control, ...]
-    rules: int
-    rule_actions: tuple[tuple[tuple[int, float], ...], ...] = ()
+    rule_list: tuple[Rule, ...] = ()
     demand_charge: float = 0.0
     pattern_ids: tuple[str, ...] = ()
+
+    @property
+    def rules(self) -> int:
+        return len(self.rule_list)
+
+    @property
+    def rule_actions(self) -> tuple[tuple[tuple[int, float], ...], ...]:
+        """For each rule, the link and the setting (NaN for a status) of each of its actions."""
+        return tuple(tuple((action.link, action.setting) for action in rule.actions) for rule in self.rule_list)

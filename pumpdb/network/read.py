@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from pumpdb.core.errors import InputError
-from pumpdb.core.units import KW_PER_HP, METRES_PER_FT, PSI_PER_FT, WATER_VISCOSITY_FT2_PER_S, units_of
+from pumpdb.core.units import KW_PER_HP, METRES_PER_FT, PSI_PER_FT, WATER_VISCOSITY_FT2_PER_S, setting_unit, units_of
 from pumpdb.network import codes, inp
 from pumpdb.network.model import (
     Control,
@@ -28,6 +28,7 @@ from pumpdb.network.model import (
     Times,
     Units,
 )
+from pumpdb.network.rules import read_rules
 from pumpdb.network.toolkit import Project
 from pumpdb.scenario.model import ModelFile
 
@@ -52,7 +53,6 @@ def read_network(model: ModelFile) -> Network:
         fixed = range(nodes.junctions, len(nodes.ids))
         tanks = [node for node in fixed if project.number("nodevalue", node + 1, codes.TANK_DIAMETER) > 0]
         patterns = range(1, project.integer("count", codes.PATTERNS) + 1)
-        rule_actions = _rule_actions(project)
         network = Network(
             units=units,
             times=_times(project),
@@ -65,8 +65,7 @@ def read_network(model: ModelFile) -> Network:
             pumps=tuple(_pump(project, units, int(link)) for link in np.flatnonzero(links.kind == LinkKind.PUMP)),
             patterns=tuple(_pattern(project, index) for index in patterns),
             controls=_controls(project, units, nodes, links),
-            rules=len(rule_actions),
-            rule_actions=rule_actions,
+            rule_list=read_rules(project, units, links),
             demand_charge=project.number("option", codes.DEMAND_CHARGE),
             pattern_ids=tuple(project.id("pattern", index) for index in patterns),
         )
@@ -154,12 +153,6 @@ def _demands(project: Project, units: Units, junctions: int) -> Demands:
         base_cfs=np.array([project.number("basedemand", *at) for at in categories], np.float64) / units.flow_per_cfs,
         pattern=np.array([(project.integer("demandpattern", *at) or default) - 1 for at in categories], np.int64),
     )
-
-
-def setting_unit(kind: int, units: Units) -> float:
-    if kind in (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV):
-        return units.pressure_per_ft
-    return units.flow_per_cfs if kind == LinkKind.FCV else 1.0
 
 
 def _links(project: Project, units: Units, options: Options) -> Links:
@@ -256,11 +249,3 @@ def _controls(project: Project, units: Units, nodes: Nodes, links: Links) -> tup
             Control(_TRIGGERS[trigger], link, state, setting, node, head_ft, 0 if node >= 0 else int(level))
         )
     return tuple(controls)
-
-
-def _rule_actions(project: Project) -> tuple[tuple[tuple[int, float], ...], ...]:
-    return tuple(
-        tuple((link - 1, math.nan if value == codes.MISSING else value) for _, _, link, value in project.actions(rule))
-        for rule in range(1, project.integer("count", codes.RULES) + 1)
-        if project.integer("ruleenabled", rule)
-    )

@@ -105,6 +105,11 @@ class Project:
         self.call(f"get{kind}id", index, text)
         return text.value.decode(self.encoding, "replace")
 
+    def rule_id(self, index: int) -> str:
+        text = ctypes.create_string_buffer(inp.MAX_ID_BYTES + 1)
+        self.call("getruleID", index, text)
+        return text.value.decode(self.encoding, "replace")
+
     def node_values(self, code: int) -> Floats:
         return self._values("getnodevalues", code, codes.NODES)
 
