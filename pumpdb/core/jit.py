@@ -2,7 +2,9 @@
 
 import hashlib
 import logging
+import pickle
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -10,11 +12,19 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.sigutils import normalize_signature
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's runtime, compiled code cannot allocate, and passing an array costs no atomic reference count.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INNER_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+
+# Numba does not sync its files, so a power cut can leave them empty or cut short.
+_UNREADABLE = (OSError, EOFError, pickle.UnpicklingError)
+
+_COMPILING = "Compiling pumpdb's numerical code for this machine. It can take half a minute, and is needed only once."
+_UNCACHED = "No folder can be written to keep compiled code in, so each run compiles again. Set NUMBA_CACHE_DIR to one."
 
 
 class _LeanCache(FunctionCache):
@@ -25,8 +35,30 @@ class _LeanCache(FunctionCache):
     """
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
+        try:
+            loaded = self._load_overload(sig, target_context)
+        except _UNREADABLE:
+            loaded = None
+            with suppress(OSError):
+                self.flush()
+        # Processes that save two signatures at the same moment may file one's code under the other.
+        if loaded is not None and loaded.signature.args == normalize_signature(sig)[0]:
+            return loaded
+        _say_once(_COMPILING)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except _UNREADABLE:
+            _say_once(_UNCACHED)
+
+    def holds_code_for(self, machine: Any) -> bool:
+        try:
+            files = [name for key, name in self._cache_file._load_index().items() if machine in key]
+        except _UNREADABLE:
+            return False
+        return any(Path(self.cache_path, name).exists() for name in files)
 
 
 class _NamedCache:
@@ -44,7 +76,7 @@ class _NamedCache:
         try:
             return _LeanCache(self._function)
         except RuntimeError:
-            _say_uncached()
+            _say_once(_UNCACHED)
             return NullCache()
 
     def __getattr__(self, name: str) -> Any:
@@ -60,19 +92,31 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call, into its callers."""
-    return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, njit(**_INNER_OPTIONS)(function))
+
+
+def is_compiled(*kernels: Any) -> bool:
+    """Whether all these kernels are loaded or in the cache on disk, so that calls would not wait for the compiler.
+
+    A kernel that is called with several sets of types counts once any of them is compiled.
+    """
+    return all(one.overloads or _is_on_disk(one) for one in kernels)
+
+
+def _is_on_disk(dispatcher: Any) -> bool:
+    opened = dispatcher._cache._opened
+    return isinstance(opened, _LeanCache) and opened.holds_code_for(dispatcher.targetctx.codegen().magic_tuple())
 
 
 @cache
-def _say_uncached() -> None:
-    logging.getLogger("pumpdb").warning(
-        "No folder can be written to keep compiled code in, so every run compiles again. Name one in NUMBA_CACHE_DIR."
-    )
+def _say_once(message: str) -> None:
+    """As a warning, which reaches standard error where the program has not set up logging."""
+    logging.getLogger("pumpdb").warning(message)
 
 
 def fingerprint(function: Callable[..., Any]) -> str:
     """A hash of the files of every function that this one can reach, and of every constant that they name."""
-    files, constants, seen, waiting = {__file__}, set(), set(), [function]
+    files, constants, seen, waiting = set(), {repr((_OPTIONS, _INNER_OPTIONS))}, set(), [function]
     while waiting:
         if (reached := waiting.pop()) in seen:
             continue
