@@ -1,7 +1,7 @@
 """A lower bound on the cost to come, infinite where the day cannot be finished at all.
 
-It is a dynamic programme over the water in all tanks together and the stations' starts. It relaxes the real problem:
-at every moment the tanks may share their water in whichever way suits best, within the engine's guaranteed
+It is a dynamic programme over the water in all tanks together and the automata's states. It relaxes the real
+problem: at every moment the tanks may share their water in whichever way suits best, within the engine's guaranteed
 envelopes. So whatever a real schedule does, the relaxation can do at no greater cost, whatever the prices' signs.
 """
 
@@ -15,116 +15,122 @@ from pumpdb.core.jit import kernel
 from pumpdb.hydraulics.engine import END_LEVEL_TOLERANCE_FT, Enclosing, Envelope
 from pumpdb.network.model import Floats
 from pumpdb.network.problem import Problem
-from pumpdb.search.exact.choices import SPENT, Starts
+from pumpdb.search.exact.automata import Automata
 
 _MOST_BINS, _LEAST_BINS = 1024, 256
 _MOST_ENTRIES = 3e7
 _BINS_A_BAND = 8
 BOTTOMLESS = -1e30
 """Stands for a cost of minus infinity, which added to an infinite one would give no number."""
-NO_COLUMN = -(2**30)
 
 
 class Bound(NamedTuple):
     """`to_come[period, bin × columns + column]` bounds the cost from a period's start on, given the choice made for it.
 
-    The bin is that of the tanks' total volume. The column is the sum over the stations of `column[count, state]`, which
-    is NO_COLUMN where that count takes a start too many. Without envelopes there is one bin and one column.
+    The bin is that of the tanks' total volume. The column is `choice × columns_a_choice`, plus the sum over the
+    automata of `column[is the last period, digit, state]`, which like `Automata.after` is negative where the digit is
+    refused. Without envelopes there is one bin and one column.
     """
 
     to_come: np.ndarray
     column: np.ndarray
+    columns_a_choice: int
     bins: int
     least_ft3: float
     bins_per_ft3: float
 
 
-def no_bound(problem: Problem, starts: Starts) -> Bound:
+def no_bound(problem: Problem, automata: Automata) -> Bound:
     """All that holds without envelopes: the periods left cost nothing or more, unless a price is negative."""
     prices, horizon = problem.prices, problem.scenario.horizon
     ends = np.append(prices.start_seconds[1:], horizon.seconds)
     paid_until = ends[(prices.per_kwh < 0).any(axis=0)].max(initial=0)
     to_come = np.where(np.arange(horizon.periods) * horizon.period_seconds < paid_until, -np.inf, 0)
-    return Bound(to_come.astype(np.float32)[:, None].copy(), _by_count(starts, np.zeros_like(starts.last)), 1, 0.0, 0.0)
+    column = np.minimum(automata.after, 0)
+    return Bound(to_come.astype(np.float32)[:, None].copy(), column, 0, 1, 0.0, 0.0)
 
 
-def _by_count(starts: Starts, column_of_state: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(np.where(starts.after == SPENT, NO_COLUMN, column_of_state[starts.after]).T, np.int32)
+def end_volumes_ft3(problem: Problem) -> Floats:
+    """The least that each tank may hold at the day's end."""
+    ends = zip(problem.network.tanks, problem.bounds.end_level_ft - END_LEVEL_TOLERANCE_FT, strict=True)
+    return np.array([tank.volume_ft3(level_ft) if level_ft > -np.inf else -np.inf for tank, level_ft in ends])
 
 
 def volume_bound(
-    problem: Problem, engine: Enclosing, choices: Sequence[tuple[int, ...]], allowed: np.ndarray, starts: Starts
+    problem: Problem, engine: Enclosing, choices: Sequence[tuple[int, ...]], allowed: np.ndarray, automata: Automata
 ) -> Bound | None:
-    """The bound, or None where the engine has no envelopes."""
-    periods, tanks = len(allowed), problem.network.tanks
-    if len(choices) * periods * _LEAST_BINS > _MOST_ENTRIES or engine.envelopes(0, choices[0]) is None:
+    """The bound, or None where the engine has no envelopes. It says nothing of the periods already run."""
+    periods, tanks, first = len(allowed), problem.network.tanks, problem.first_period
+    if len(choices) * periods * _LEAST_BINS > _MOST_ENTRIES or first == periods:
         return None
-    column, after, choice_of = _columns(starts, choices, _MOST_ENTRIES / periods / _LEAST_BINS)
-    bins = int(min(_MOST_BINS, _MOST_ENTRIES / periods / len(after))) // _BINS_A_BAND * _BINS_A_BAND
-    least_ft3 = sum(tank.volume_ft3(tank.min_level_ft) for tank in tanks)
+    if engine.envelopes(first, choices[0]) is None:
+        return None
+    columns = number_columns(automata, choices, _MOST_ENTRIES / periods / _LEAST_BINS)
+    size = len(choices) * columns.depth
+    bins = int(min(_MOST_BINS, _MOST_ENTRIES / periods / size)) // _BINS_A_BAND * _BINS_A_BAND
+    empty_ft3 = np.array([tank.volume_ft3(tank.min_level_ft) for tank in tanks])
+    least_ft3 = float(empty_ft3.sum())
     bin_ft3 = max(sum(tank.volume_ft3(tank.max_level_ft) for tank in tanks) - least_ft3, 1.0) / bins
 
-    rest = np.zeros((bins, len(after)), np.float32)
-    if problem.scenario.limits.end_level == "initial":
-        needed_ft3 = sum(tank.volume_ft3(tank.initial_level_ft - END_LEVEL_TOLERANCE_FT) for tank in tanks)
-        rest[: min(max(int((needed_ft3 - least_ft3) / bin_ft3 - 1e-6), 0), bins - 1)] = np.inf
-    to_come = np.full((periods, bins, len(after)), np.inf, np.float32)
-    for period in reversed(range(periods)):
+    rest = np.zeros((bins, size), np.float32)
+    needed_ft3 = np.maximum(end_volumes_ft3(problem), empty_ft3).sum()
+    rest[: min(max(int((needed_ft3 - least_ft3) / bin_ft3 - 1e-6), 0), bins - 1)] = np.inf
+    to_come = np.full((periods, bins, size), np.inf, np.float32)
+    to_come[:first] = -np.inf
+    for period in reversed(range(first, periods)):
         for choice in np.flatnonzero(allowed[period]).tolist():
             envelopes = engine.envelopes(period, choices[choice])
             if envelopes is None:
                 return None
-            mine = slice(*np.searchsorted(choice_of, [choice, choice + 1]))
+            mine = slice(choice * columns.depth, (choice + 1) * columns.depth)
             table = np.ascontiguousarray(rest[:, mine])
             for envelope in reversed(envelopes):
                 table = _step_back(envelope, table, least_ft3, bin_ft3)
             to_come[period, :, mine] = table
-        _best_choice(to_come[period], after, rest)
-    return Bound(to_come.reshape(periods, -1), _by_count(starts, column), bins, least_ft3, 1 / bin_ft3)
+        _best_choice(to_come[period], columns.after[int(period == periods - 1)], rest)
+    return Bound(to_come.reshape(periods, -1), columns.offset, columns.depth, bins, least_ft3, 1 / bin_ft3)
 
 
-class _Columns(NamedTuple):
-    of_state: np.ndarray
-    after: np.ndarray
-    choice: np.ndarray
+class Columns(NamedTuple):
+    """The automata's joint states, `depth` of them for each last choice.
 
-
-def _columns(starts: Starts, choices: Sequence[tuple[int, ...]], most: float) -> _Columns:
-    """Number the stations' joint states so that those with the same last choice are together.
-
-    A station gets a place for each of its automaton's states while the table has room, and otherwise just its last
-    count, which forgets its starts and so can only weaken the bound.
+    `offset` is `Bound.column`. `after[is the last period, column, choice]` is the next column, or negative.
     """
-    counts, stops = np.array(choices), [*starts.begin[1:], len(starts.last)]
-    place, of_state, depths, size = np.zeros_like(starts.last), np.zeros_like(starts.last), [], len(choices)
-    for begin, stop in zip(starts.begin, stops, strict=True):
-        last = starts.last[begin + 1 : stop]
-        depth = int(np.bincount(last).max())
-        depths.append(depth if size * depth <= most else 1)
-        size *= depths[-1]
-        for count in range(last.max() + 1):
-            place[begin + 1 : stop][last == count] = np.arange((last == count).sum()) % depths[-1]
 
-    shape = [*(counts.max(axis=0) + 1), *depths]
-    strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-    digits = np.indices(shape).reshape(len(shape), -1)
-    after, spent = np.zeros((size, len(choices)), np.int32), np.zeros((size, len(choices)), bool)
-    for station, (begin, stop) in enumerate(zip(starts.begin, stops, strict=True)):
-        states, place_axis = np.arange(begin + 1, stop), len(depths) + station
-        of_state[states] = starts.last[states] * strides[station] + place[states] * strides[place_axis]
-        if depths[station] == 1:
-            after += counts[:, station] * strides[station]
-        else:
-            state_at = np.full((shape[station], depths[station]), begin)
-            state_at[starts.last[states], place[states]] = states
-            reached = starts.after[state_at[digits[station], digits[place_axis]]][:, counts[:, station]]
-            after += of_state[reached]
-            spent |= reached == SPENT
-    return _Columns(of_state, np.where(spent, SPENT, after), np.arange(size) // math.prod(depths))
+    depth: int
+    offset: np.ndarray
+    after: np.ndarray
+
+
+def number_columns(automata: Automata, choices: Sequence[tuple[int, ...]], most: float) -> Columns:
+    """Give each automaton a place for each of its states while there are at most so many columns.
+
+    One for which there is no room is forgotten, which can only weaken a bound.
+    """
+    digits, place, depth, kept = np.array(choices), np.zeros_like(automata.last), 1, []
+    for automaton in range(len(automata.begin)):
+        states = np.array(automata.states_of(automaton), np.intp)
+        last = automata.last[states]
+        places = int(np.bincount(last, minlength=1).max())
+        if places and len(choices) * depth * places <= most:
+            state_at = np.full((automata.after.shape[1], places), automata.begin[automaton])
+            for digit in np.unique(last):
+                alike = states[last == digit]
+                place[alike], state_at[digit, : len(alike)] = depth * np.arange(len(alike)), alike
+            kept.append((digits[:, automata.row[automaton]], state_at, depth))
+            depth *= places
+    offset = np.where(automata.after < 0, automata.after, place[np.maximum(automata.after, 0)]).astype(np.int32)
+    choice, within = np.divmod(np.arange(len(choices) * depth), depth)
+    after = np.tile(np.arange(len(choices), dtype=np.int32) * depth, (2, len(choice), 1))
+    for digit, state_at, stride in kept:
+        states = state_at[digit[choice], within // stride % state_at.shape[1]]
+        step = offset[:, digit[None, :], states[:, None]]
+        after = np.where((after < 0) | (step < 0), -1, after + step)
+    return Columns(depth, offset, np.ascontiguousarray(after, np.int32))
 
 
 def _step_back(envelope: Envelope, later: np.ndarray, least_ft3: float, bin_ft3: float) -> np.ndarray:
-    """The bound at a moment's start from that at its end, both `[bin, column]`.
+    """The bound at an interval's start from that at its end, both `[bin, column]`.
 
     More water costs more power, so cost is bounded by a line in the inflow, `base + slope × inflow`. That keeps the
     relaxation from taking a range's largest flow at its smallest cost. Any slope is valid; a fitted one is tight.
@@ -160,10 +166,10 @@ def _reduce_to_bands(volume_bins: Floats, inflow: Floats, base: Floats, bands: F
 
 @kernel
 def _relax(bands: Floats, slope: float, slack: float, later: np.ndarray, earlier: np.ndarray) -> None:
-    """Lower `earlier` to the cheapest move from each bin. Volumes are in bins, and `bands` is for the whole moment."""
+    """Lower `earlier` to each bin's cheapest move. Volumes are in bins, and `bands` is for a whole interval."""
     bins, columns = later.shape
     for band in range(bands.shape[1]):
-        # The moment's steps start at volumes that its own inflows can reach, so widen until the two agree.
+        # The interval's steps start at volumes that its own inflows can reach, so widen until the two agree.
         first = last = band
         least, most, base = bands[0, band], bands[1, band], bands[2, band]
         while least <= most:
@@ -188,12 +194,12 @@ def _relax(bands: Floats, slope: float, slack: float, later: np.ndarray, earlier
 
 @kernel
 def _best_choice(to_come: np.ndarray, after: np.ndarray, rest: np.ndarray) -> None:
-    """The bound before a period's choice is made: the least over the choices that the starts allow."""
+    """The bound before a period's choice is made: the least over the choices that the automata allow."""
     for volume in range(len(rest)):
         for column in range(len(after)):
             best = np.float32(np.inf)
             for choice in range(after.shape[1]):
                 reached = after[column, choice]
-                if reached != SPENT:
+                if reached >= 0:
                     best = min(best, to_come[volume, np.uint32(reached)])
             rest[volume, column] = best

@@ -1,82 +1,43 @@
-"""What can be chosen in a period, and how choices use up starts."""
-
-import math
-from itertools import product
-from typing import NamedTuple
+"""What can be chosen in a period, whatever came before."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pumpdb.core.errors import InputError
+from pumpdb.core.reasons import Reason
 from pumpdb.network.problem import Problem
+from pumpdb.search.constraints import Constraints
 
 MOST_CHOICES = 16_384
-SPENT = -1
+PASSED_OVER = 255
+"""In place of a reason, for a child that is no part of the search and is not counted."""
 
 
-class Starts(NamedTuple):
-    """Each station's starts as an automaton; all stations' states are numbered in one sequence.
-
-    A state is the first count, the last count and the sum of the rises so far. The busiest of N pumps starts
-    ceil(rises / N) times, so nothing else matters. `after[state, count]` is the next state, or SPENT. `rises` includes
-    the closing rise of a cyclic day: it is counted early because it can only be paid, never avoided.
-    """
-
-    begin: np.ndarray
-    after: np.ndarray
-    last: np.ndarray
-    rises: np.ndarray
-
-
-def pump_counts(problem: Problem) -> list[tuple[int, ...]]:
-    """Every choice: a number of pumps for each station."""
-    sizes = [len(station.pumps) + 1 for station in problem.stations]
-    if math.prod(sizes) > MOST_CHOICES:
+def choices_of(problem: Problem) -> list[tuple[int, ...]]:
+    """Every choice: a digit for each row of the schedule."""
+    decisions = problem.decisions
+    if decisions.choice_count > MOST_CHOICES:
+        others = ", their speeds and the valves" if len(decisions.rows) > len(decisions.stations) else ""
         raise InputError(
-            f"{problem.scenario.source}: its {len(sizes)} stations can run in {math.prod(sizes):,} ways a period, "
-            f"and the limit is {MOST_CHOICES:,}. Try fewer scheduled pumps: those left out of [[stations]] keep their "
-            "own controls."
+            f"{problem.scenario.source}: its {len(decisions.stations)} stations{others} can run in "
+            f"{decisions.choice_count:,} ways a period, and {MOST_CHOICES:,} is the most that can be enumerated. Set "
+            '[search] method = "optimise", or try fewer scheduled pumps: those left out of [[stations]] keep their own '
+            "controls."
         )
-    return list(product(*map(range, sizes)))
+    return list(decisions.choices())
 
 
-def within_caps(problem: Problem, counts: np.ndarray) -> np.ndarray:
-    """Which choices the `max_pumps` rules allow, by `[period, choice]`."""
-    horizon, start_seconds = problem.scenario.horizon, problem.network.times.start_clock_seconds
-    allowed = np.ones((horizon.periods, len(counts)), bool)
-    for cap in problem.scenario.limits.max_pumps:
-        running = counts[:, [cap.station in (None, station.name) for station in problem.stations]].sum(axis=1)
-        for period in range(horizon.periods):
-            if cap.during.overlap_seconds(start_seconds + period * horizon.period_seconds, horizon.period_seconds):
-                allowed[period] &= running <= cap.pumps
-    return allowed
-
-
-def starts_automaton(problem: Problem) -> Starts:
-    """The states that each station can reach within `max_starts`."""
-    limits, periods = problem.scenario.limits, problem.scenario.horizon.periods
-    widest = max(len(station.pumps) for station in problem.stations)
-    after: list[list[int]] = []
-    begin, last, rises = [], [], []
-    for station in problem.stations:
-        pumps, offset = len(station.pumps), len(after)
-        budget = pumps * min(limits.max_starts, periods)
-        begin.append(offset)
-        states = [(-1, -1, 0)]
-        number = {states[0]: offset}
-        for first, previous, risen in states:
-            row = [SPENT] * (widest + 1)
-            for count in range(pumps + 1):
-                state = (
-                    (count * limits.cyclic, count, 0) if first < 0 else (first, count, risen + max(count - previous, 0))
-                )
-                if state[2] + max(state[0] - count, 0) <= budget:
-                    if state not in number:
-                        number[state] = offset + len(states)
-                        states.append(state)
-                    row[count] = number[state]
-            after.append(row)
-            last.append(max(previous, 0))
-            rises.append(risen + max(first - previous, 0))
-    return Starts(
-        np.array(begin, np.int32), np.array(after, np.int32), np.array(last, np.int32), np.array(rises, np.int16)
-    )
+def barred_choices(constraints: Constraints, digits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """By `[period, choice]`, why a choice cannot be made, or OK. `digits` is `[choice, row]`."""
+    problem, fixed = constraints.problem, constraints.fixed
+    counts = digits[:, : len(problem.stations)]
+    barred = np.zeros((problem.decisions.periods, len(digits)), np.uint8)
+    barred[(counts > constraints.most_pumps.T[:, None]).any(axis=2)] = Reason.FILTER
+    # The scenario's own caps come first in the list, and are named where a filter would bar the choice too.
+    for at, cap in reversed(list(enumerate(constraints.caps))):
+        over = counts[:, cap.stations].sum(axis=1) > cap.pumps
+        barred[np.outer(cap.periods, over)] = (
+            Reason.MAX_PUMPS if at < len(problem.scenario.limits.max_pumps) else Reason.FILTER
+        )
+    barred[: fixed.shape[1]][(digits != fixed.T[:, None]).any(axis=2)] = PASSED_OVER
+    return barred

@@ -11,7 +11,7 @@ import numpy as np
 
 from pumpdb.core.reasons import Reason
 from pumpdb.network.model import Floats
-from pumpdb.search.exact.frontier import Level
+from pumpdb.search.exact.frontier import Frontier
 from pumpdb.search.exact.tree import Stop, Tree
 from pumpdb.search.results import Estimate
 
@@ -32,38 +32,38 @@ class Probe:
     rows: Floats
     solutions: Floats
     cost_quantiles: tuple[tuple[float, float], ...]
-    widest: tuple[int, Level, np.ndarray]
+    widest: tuple[int, Frontier, np.ndarray]
 
 
 def probe(tree: Tree, ceiling: float, should_stop: Stop = None) -> Probe:
     """Probe a tree. The same tree always gives the same result."""
     random, choices = np.random.default_rng(0), len(tree.choices)
-    level, population = tree.root().take(np.zeros(_POPULATIONS, np.intp)), np.arange(_POPULATIONS)
+    frontier, population = tree.root().take(np.zeros(_POPULATIONS, np.intp)), np.arange(_POPULATIONS)
     weight, solutions = np.ones(_POPULATIONS), np.zeros(_POPULATIONS)
-    widest, most, child_seconds = (0, level, np.ones((choices, 1), bool)), 0, tree.child_seconds
+    widest, most, child_seconds = (0, frontier, np.ones((choices, 1), bool)), 0, tree.child_seconds
     for period in range(tree.periods):
         affordable = _BUDGET_SECONDS / (child_seconds * tree.periods * _POPULATIONS)
         sampled = min(int(np.clip(affordable, _LEAST_CHOICES, _MOST_CHOICES)), choices)
         rows = _thin(population, weight, int(np.clip(affordable / sampled, 1, _MOST_MEMBERS)), random)
-        level, population = level.take(rows), population[rows]
-        viable = tree.screen(period, level, ceiling)[1] == Reason.OK
+        frontier, population = frontier.take(rows), population[rows]
+        viable = tree.screen(period, frontier, ceiling)[1] == Reason.OK
         candidates = np.flatnonzero(viable.any(axis=1))
         only = np.isin(np.arange(choices), random.permutation(candidates)[:sampled])[:, None]
         weight *= max(len(candidates) / sampled, 1)
         tried, tally = viable & only, tree.new_tally()
         if tried.sum() > most:
-            widest, most = (period, level, tried), tried.sum()
-        level = tree.grow(period, level, ceiling, tally, only=only, should_stop=should_stop)
+            widest, most = (period, frontier, tried), tried.sum()
+        frontier = tree.grow(period, frontier, ceiling, tally, only=only, should_stop=should_stop)
         if tally.solutions:
             # A day on which tanks chatter can take many times the regular steps.
             solutions += (
                 weight * np.bincount(population, tried.sum(axis=0), _POPULATIONS) * tally.solutions / tried.sum()
             )
             child_seconds = tree.solution_seconds * tally.solutions / tried.sum()
-        population = population[level.parent]
+        population = population[frontier.parent]
     quantiles: tuple[tuple[float, float], ...] = ()
-    if level.size:
-        costs = tree.outlook(tree.periods, level)
+    if frontier.size:
+        costs = tree.lower_bound(tree.periods, frontier)
         marks = np.quantile(costs, _FRACTIONS, weights=weight[population], method="inverted_cdf")
         quantiles = tuple(zip(_FRACTIONS, marks.tolist(), strict=True))
     return Probe(weight * np.bincount(population, minlength=_POPULATIONS), solutions, quantiles, widest)
@@ -83,9 +83,9 @@ def _thin(population: np.ndarray, weight: Floats, members: int, random: np.rando
 
 def estimate(tree: Tree, probed: Probe) -> Estimate:
     """Turn a probe into rows and seconds, by timing the growth of its widest period."""
-    period, level, tried = probed.widest
+    period, frontier, tried = probed.widest
     began, tally = time.thread_time(), tree.new_tally()
-    tree.grow(period, level, np.inf, tally, only=tried)
+    tree.grow(period, frontier, np.inf, tally, only=tried)
     # A coarse clock, as on Windows, may see no time pass at all.
     seconds = probed.solutions * ((time.thread_time() - began) / max(tally.solutions, 1) or tree.solution_seconds)
     least, most = _interval(seconds)

@@ -8,9 +8,10 @@ import numpy as np
 from pumpdb.core.schedule import COST_DECIMALS
 from pumpdb.hydraulics.choose import make_engine
 from pumpdb.network.problem import Problem
+from pumpdb.search.constraints import Constraints
 from pumpdb.search.exact import probe
 from pumpdb.search.exact.cheapest import Cheapest, cheapest
-from pumpdb.search.exact.tree import Stop, Tree
+from pumpdb.search.exact.tree import Path, Stop, Tree
 from pumpdb.search.results import Estimate, Found, Plan, Shard, StoppedError, Tally
 
 # Small searches get enough shards to keep a few cores evenly busy; large ones get shards worth writing as files.
@@ -27,15 +28,28 @@ class Search:
     `bounds=False` turns off all pruning by bounds, which changes the work and never the schedules.
     """
 
-    def __init__(self, problem: Problem, engine: str = "auto", *, bounds: bool = True) -> None:
-        self._tree = Tree(problem, make_engine(problem, engine), bounds=bounds)
+    def __init__(
+        self, problem: Problem, engine: str = "auto", constraints: Constraints | None = None, *, bounds: bool = True
+    ) -> None:
+        self._tree = Tree(problem, make_engine(problem, engine), constraints, bounds=bounds)
         self._probes: dict[float, probe.Probe] = {}
         self.engine_name = self._tree.engine.name
-        self.energy_unit_kwh = 1 / self._tree.rules.units_per_kwh
+        self.energy_unit_kwh = 1 / self._tree.tables.units_per_kwh
 
-    def cheapest(self, top: int = 1, workers: int = 1, should_stop: Stop = None) -> Cheapest:
-        """The cheapest schedules, proven unless `should_stop` cuts the search short."""
-        return cheapest(self._tree, top, workers, should_stop)
+    def cheapest(
+        self,
+        top: int = 1,
+        workers: int = 1,
+        should_stop: Stop = None,
+        *,
+        ceiling: float = math.inf,
+        progress: Callable[[float], None] | None = None,
+    ) -> Cheapest:
+        """The cheapest schedules that cost at most `ceiling`, proven unless `should_stop` cuts the search short.
+
+        `progress` is told each new least cost, perhaps from another thread.
+        """
+        return cheapest(self._tree, top, workers, should_stop, ceiling, progress)
 
     def plan(self, workers: int = 1, should_stop: Stop = None, shard_count: int | None = None) -> Plan:
         """Find the cost ceiling, if one is wanted, grow the top of the tree, and deal its subtrees out to shards.
@@ -72,7 +86,12 @@ class Search:
         """Hand `sink` a shard's feasible schedules, in blocks and in tree order."""
         tree, tally = self._tree, self._tree.new_tally()
         ceiling = math.inf if plan.ceiling is None else plan.ceiling
-        tree.walk(tree.follow(shard.prefixes), lambda: ceiling, lambda path: sink(tree.found(path)), tally, should_stop)
+
+        def hand_over(path: Path) -> None:
+            if len((found := tree.found(path, tally)).cost):
+                sink(found)
+
+        tree.walk(tree.follow(shard.prefixes), lambda: ceiling, hand_over, tally, should_stop)
         return tally
 
     def dead_end(self) -> Tally:
@@ -81,14 +100,15 @@ class Search:
         Bounds see the end coming and do not say why, so this goes without them. It follows every partial schedule
         while they are few, and otherwise a spread of them from the emptiest tanks to the fullest.
         """
-        tree = Tree(self._tree.problem, self._tree.engine, bounds=False)
+        tree = self._tree.without_bounds()
         affordable = _DEAD_END_SECONDS / tree.child_seconds / tree.periods / len(tree.choices)
-        width, level, tally = int(np.clip(affordable, 8, _DEAD_END_WIDTH)), tree.root(), tree.new_tally()
+        width, path, tally = int(np.clip(affordable, 8, _DEAD_END_WIDTH)), [tree.root()], tree.new_tally()
         for period in range(tree.periods):
-            if level.size > width:
-                ranks = np.linspace(0, level.size - 1, width).astype(np.intp)
-                level = level.take(np.argsort(tree.stored_ft3(level), kind="stable")[ranks])
-            level = tree.grow(period, level, math.inf, tally)
+            if path[-1].size > width:
+                ranks = np.linspace(0, path[-1].size - 1, width).astype(np.intp)
+                path[-1] = path[-1].take(np.argsort(tree.stored_ft3(path[-1]), kind="stable")[ranks])
+            path.append(tree.grow(period, path[-1], math.inf, tally))
+        tree.found(path, tally)
         return tally
 
     def _ceiling(self, workers: int, should_stop: Stop) -> float | None:

@@ -83,10 +83,10 @@ def test_the_bound_is_below_every_way_of_finishing(seed):
     path = [tree.root()]
     for period in range(tree.periods):
         path.append(tree.grow(period, path[-1], math.inf, tree.new_tally()))
-    cost, rows = tree.outlook(tree.periods, path[-1]), np.arange(path[-1].size)
+    cost, rows = tree.lower_bound(tree.periods, path[-1]), np.arange(path[-1].size)
     for period in reversed(range(tree.periods)):
         rows = path[period + 1].parent[rows]
-        assert (tree.outlook(period, path[period])[rows] <= cost).all()
+        assert (tree.lower_bound(period, path[period])[rows] <= cost).all()
 
 
 @pytest.mark.parametrize("feature", ["prv", "psv", "fcv", "level-control", "timer-control"])
