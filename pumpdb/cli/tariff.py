@@ -29,6 +29,9 @@ WhereOption = Annotated[
     list[str] | None, _option("--where", "COLUMN=VALUE", "The rows to read, as Zone=WEST. May repeat.")
 ]
 PerOption = Annotated[str | None, _option("--per", "MWh|kWh", "The prices' unit, where the file does not give it.")]
+TimezoneOption = Annotated[
+    str | None, _option("--timezone", "NAME", "The model's time zone, as Europe/London, for a file in UTC.")
+]
 ForecastColumnOption = Annotated[
     str | None, _option("--forecast-column", "TEXT", "As --column, for the forecast's file.")
 ]
@@ -43,18 +46,24 @@ def chosen_tariff(
     column: str | None = None,
     where: Sequence[str] | None = None,
     per: str | None = None,
+    timezone: str | None = None,
 ) -> tuple[float, ...] | None:
     """The prices that the options choose, after printing what was read; None without a file."""
     if tariff is None:
-        _refuse_strays("--tariff", {"--date": date, "--column": column, "--where": where, "--per": per})
+        options = {"--date": date, "--column": column, "--where": where, "--per": per, "--timezone": timezone}
+        _refuse_strays("--tariff", options)
         return None
     from pumpdb.query.series import read_tariff
 
-    return _told(read_tariff(tariff, date=date, column=column, where=where, per=per))
+    return _told(read_tariff(tariff, date=date, column=column, where=where, per=per, timezone=timezone))
 
 
 def chosen_forecast(
-    forecast: Path | None, date: str | None = None, column: str | None = None, where: Sequence[str] | None = None
+    forecast: Path | None,
+    date: str | None = None,
+    column: str | None = None,
+    where: Sequence[str] | None = None,
+    timezone: str | None = None,
 ) -> tuple[float, ...] | None:
     """The same for demand multipliers. `column` and `where` are the forecast's own options."""
     if forecast is None:
@@ -64,9 +73,9 @@ def chosen_forecast(
     from pumpdb.scenario.series.selection import Selection
 
     def spell(option: str) -> str:
-        return "--date" if option == "date" else f"--forecast-{option}"
+        return f"--{option}" if option in ("date", "timezone") else f"--forecast-{option}"
 
-    return _told(read_multipliers(forecast, None, Selection.parse(date, column, where, spell=spell)))
+    return _told(read_multipliers(forecast, None, Selection.parse(date, column, where, None, timezone, spell)))
 
 
 def _refuse_strays(file_option: str, options: dict[str, object]) -> None:

@@ -43,14 +43,15 @@ def read_tariff(
     column: str | None = None,
     where: Where | None = None,
     per: str | None = None,
+    timezone: str | None = None,
 ) -> DaySeries:
     """Prices per kWh in equal slices of the clock day from 00:00: a tuple whose `notes` say what was read.
 
     In a market's file `date` picks the day, `column` the price by any part of its heading, `where` the rows, as
     "Zone=WEST", and `per` gives the unit, "MWh" or "kWh". Where one is needed, AmbiguousError lists its choices.
-    `name` stands for the tariff in messages.
+    Times in UTC are put on the clock of `timezone`, such as "Europe/London". `name` stands for the tariff in messages.
     """
-    selection = Selection.parse(date, column, where, per)
+    selection = Selection.parse(date, column, where, per, timezone)
     if file := _file(tariff, name, selection):
         from pumpdb.scenario.series.reading import read_prices
 
@@ -65,9 +66,10 @@ def read_forecast(
     date: dt.date | str | None = None,
     column: str | None = None,
     where: Where | None = None,
+    timezone: str | None = None,
 ) -> DaySeries:
     """The same for multipliers of the base demand."""
-    selection = Selection.parse(date, column, where)
+    selection = Selection.parse(date, column, where, timezone=timezone)
     if file := _file(forecast, name, selection):
         from pumpdb.scenario.series.reading import read_multipliers
 

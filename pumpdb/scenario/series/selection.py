@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from pumpdb.core.errors import InputError
+from pumpdb.core.errors import InputError, did_you_mean
 from pumpdb.scenario.series.result import AmbiguousError
 
 Where = str | Iterable[str] | Mapping[str, object]
 """`"COLUMN=VALUE"`, several of those, or values by column."""
 
+OPTIONS = ("date", "column", "where", "per", "timezone")
 UNITS = ("MWh", "kWh")
 
 
@@ -22,6 +23,7 @@ class Selection:
     column: str | None = None
     where: tuple[tuple[str, str], ...] = ()
     per: str | None = None
+    timezone: dt.tzinfo | None = None
     spell: Callable[[str], str] = "--{}".format
 
     @classmethod
@@ -31,6 +33,7 @@ class Selection:
         column: object = None,
         where: object = None,
         per: object = None,
+        timezone: object = None,
         spell: Callable[[str], str] = "--{}".format,
     ) -> "Selection":
         """Check the options as they were given."""
@@ -44,12 +47,13 @@ class Selection:
             None if column is None else str(column).strip(),
             () if where is None else _conditions(where, spell("where")),
             units[0] if units else None,
+            None if timezone is None else _timezone(timezone, spell("timezone")),
             spell,
         )
 
     def given(self) -> list[str]:
         """The options that were given, as the user writes them."""
-        return [self.spell(option) for option in ("date", "column", "where", "per") if getattr(self, option)]
+        return [self.spell(option) for option in OPTIONS if getattr(self, option)]
 
     def undecided(self, problem: str, option: str, choices: Iterable[str]) -> AmbiguousError:
         return AmbiguousError(problem, option, choices, self.spell(option))
@@ -61,6 +65,18 @@ def _date(given: object, option: str) -> dt.date:
     with suppress(ValueError):
         return dt.datetime.strptime(str(given).strip(), "%Y-%m-%d").date()
     raise InputError(f'{option} is "{given}". Give the year, month and day, such as 2026-01-14.')
+
+
+def _timezone(given: object, option: str) -> dt.tzinfo:
+    from zoneinfo import ZoneInfo, available_timezones
+
+    if isinstance(given, dt.tzinfo):
+        return given
+    names = {name.lower(): name for name in available_timezones()}
+    if name := names.get(str(given).strip().lower()):
+        return ZoneInfo(name)
+    near = did_you_mean(str(given), names.values())
+    raise InputError(f'{option} is "{given}". Give a time zone\'s name, such as "Europe/London".{near}')
 
 
 def _conditions(given: object, option: str) -> tuple[tuple[str, str], ...]:
