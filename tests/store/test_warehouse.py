@@ -23,26 +23,10 @@ from pumpdb.store.lifecycle.integrity import require_intact
 from pumpdb.store.lifecycle.published import find_manifest, manifests, not_stored
 from pumpdb.store.lifecycle.readers import reading
 from pumpdb.store.lifecycle.writer import Writer
-from tests.store.synthetic import make_day, publish_found, random_found
+from tests.store.filling import DAY, fill, settle
+from tests.store.synthetic import publish_found, random_found
 
-DAY = make_day(periods=8)
 COUNT = "SELECT count(*) FROM schedules"
-
-
-@pytest.fixture(autouse=True)
-def short_waits(monkeypatch):
-    monkeypatch.setattr(cleanup, "_READERS_WAIT_SECONDS", 0.01)
-    monkeypatch.setattr(database, "_SETTLE_SECONDS", 0)
-
-
-def fill(root, rows=10, scenario="town", profile="base", **options):
-    return publish_found(root, [random_found(DAY, rows)], DAY, scenario, profile, **options)
-
-
-def settle(root):
-    with Writer(root, "build") as writer:
-        writer.lock()
-        writer.settle()
 
 
 def sql(root, query=COUNT):
@@ -195,7 +179,8 @@ def test_a_catalog_that_cannot_be_replaced_keeps_its_builds(tmp_path, monkeypatc
         with pytest.raises(PumpdbError, match="SQL still shows the builds from before"):
             fill(tmp_path, 20)
         assert find_manifest(tmp_path, "town").rows == 20
-        assert pumpdb.Warehouse(tmp_path).sql(COUNT).rows == ((10,),)
+        assert pumpdb.Warehouse(tmp_path).sql(COUNT).rows == ((20,),)
+        assert sql(tmp_path, "SELECT count(DISTINCT schedule) FROM schedules") == [(10,)]
     settle(tmp_path)
     assert sql(tmp_path) == [(20,)]
     assert not old.folder.exists()

@@ -2,21 +2,29 @@
 
 A DuckDB client keeps the catalog that it opened, and so needs the builds that this one shows. On Windows the swap
 fails while any client has it open. Elsewhere the replaced file gets a second name in `old-catalogs`, through which the
-lock that DuckDB holds on it can still be tested.
+lock that DuckDB holds on it can still be tested. A reader that can neither use the catalog nor replace it makes one
+of its own.
 """
 
+import atexit
 import os
 import secrets
+import shutil
 import sys
+import tempfile
 import time
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pumpdb.core.errors import InputError, PumpdbError
+from pumpdb.core.errors import InputError
 from pumpdb.store.format import paths
-from pumpdb.store.format.files import aside, digest, put_in_place, read_json, sha256_of, write_json
+from pumpdb.store.format.files import aside, delete, digest, make_folder, put_in_place, read_json, sha256_of, write_json
 from pumpdb.store.format.manifest import DamagedError, Manifest
+from pumpdb.store.lifecycle.access import check_links
+from pumpdb.store.lifecycle.locks import BusyError, Lock, holder_in
 from pumpdb.store.lifecycle.published import losses, manifests
 
 if sys.platform != "win32":
@@ -31,33 +39,77 @@ _FILE_SETTINGS: dict[str, Any] = {"storage_compatibility_version": "v1.3.0", "de
 _SETTLE_SECONDS = 0.25
 """A client that opened the catalog just before the swap has locked it by this time after."""
 
+_WRITER_WAIT_SECONDS = 120.0
+_READER_WAIT_SECONDS = 5.0
 
-def catalog_lock(root: Path) -> AbstractContextManager:
+
+@contextmanager
+def catalog_lock(root: Path, wait_seconds: float | None = None) -> Iterator[None]:
     """Held for the moment in which the catalog changes, or files that it might show are deleted."""
-    from filelock import FileLock
-
-    return FileLock(root / paths.CATALOG_LOCK)
+    lock = Lock(root / paths.CATALOG_LOCK, work=None)
+    wait_seconds = _WRITER_WAIT_SECONDS if wait_seconds is None else wait_seconds
+    if not lock.acquire(wait_seconds):
+        holder = holder_in(lock.rival_claim) if lock.rival_claim else "another pumpdb process, which may be suspended"
+        raise BusyError(
+            f"{lock.path} has been locked for {wait_seconds:g} s by {holder}. {lock.remedy()} "
+            "Then run the same command again."
+        )
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def ensure_catalog(root: Path) -> Path:
-    """For readers: the catalog, rebuilt first if it is lost or behind the manifests and that is possible."""
+    """For readers: a catalog of the current builds. It is the warehouse's own wherever that can serve."""
+    check_links(root)
     paths.check_format(root)
-    path = root / paths.CATALOG
     if not paths.is_warehouse(root):
         raise InputError(f"There is no warehouse at {root}. Make one with `pumpdb build FILE`, or try `pumpdb demo`.")
     for error in losses(root):
         raise error
-    if not catalog_is_current(root):
-        try:
-            refresh_catalog(root)
-        except OSError as error:
-            # One that is behind still shows whole builds, whose files are kept for it.
-            if not path.exists():
-                raise PumpdbError(
-                    f"{path} is missing and cannot be written ({error.strerror or error}). "
-                    "Run `pumpdb verify` as a user who may write to the warehouse."
-                ) from error
+    with suppress(OSError, BusyError):
+        if not (current := catalog_is_current(root)) and os.access(root, os.W_OK):
+            refresh_catalog(root, wait_seconds=_READER_WAIT_SECONDS)
+            current = True
+        if current:
+            _try_opening(root / paths.CATALOG)
+            return root / paths.CATALOG
+    return _private_catalog(root)
+
+
+def _try_opening(path: Path) -> None:
+    """Fail where DuckDB would: without permission, without locks, or while a client has the file open to write."""
+    if not _open_here(path):
+        with path.open("rb") as file:
+            if sys.platform != "win32":
+                fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+
+
+def _private_catalog(root: Path) -> Path:
+    shown = manifests(root)
+    path = _private_folder() / f"{digest([str(manifest.folder.absolute()) for manifest in shown])[:16]}.duckdb"
+    if not path.exists():
+        written = aside(path)
+        _write(written, root, shown)
+        # Another thread may have made it meanwhile, and have it open.
+        with suppress(PermissionError):
+            written.replace(path)
     return path
+
+
+@cache
+def _new_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="pumpdb-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _private_folder() -> Path:
+    """It is made again if a long-running server has had it cleared away."""
+    if not _new_folder().is_dir():
+        _new_folder.cache_clear()
+    return _new_folder()
 
 
 def catalog_is_current(root: Path, *, thorough: bool = False) -> bool:
@@ -91,11 +143,11 @@ def _record(root: Path, thorough: bool) -> dict[str, Any] | None:
         return None
 
 
-def refresh_catalog(root: Path, damaged: list[DamagedError] | None = None) -> bool:
+def refresh_catalog(root: Path, damaged: list[DamagedError] | None = None, wait_seconds: float | None = None) -> bool:
     """Rebuild the catalog unless it is current and intact, and say whether it was. `damaged` is as in `manifests`."""
     from pumpdb.store.catalog.views import VIEWS_VERSION
 
-    with catalog_lock(root):
+    with catalog_lock(root, wait_seconds):
         if catalog_is_current(root, thorough=True):
             return False
         shown = manifests(root, damaged=damaged)
@@ -112,26 +164,29 @@ def refresh_catalog(root: Path, damaged: list[DamagedError] | None = None) -> bo
                 "builds": sorted(paths.build_key(manifest.folder) for manifest in shown),
             }
             _keep_track_of_old(root)
-            (root / f"{paths.CATALOG}.wal").unlink(missing_ok=True)
+            delete(root / f"{paths.CATALOG}.wal")
             put_in_place(written, root / paths.CATALOG)
             write_json(root / paths.CATALOG_RECORD, record)
         finally:
             written.unlink(missing_ok=True)
-            written.with_name(f"{written.name}.wal").unlink(missing_ok=True)
         return True
 
 
 def _write(path: Path, root: Path, shown: list[Manifest]) -> None:
+    """DuckDB writes only where it can lock, so the file is made in a temporary folder and copied."""
     import duckdb
 
     from pumpdb.store.catalog.views import create_views
 
-    try:
-        with duckdb.connect(str(path.absolute()), config=_FILE_SETTINGS) as connection:
-            create_views(connection, root.resolve(), shown)
-            connection.execute("CHECKPOINT")
-    except duckdb.Error as error:
-        raise OSError(str(error).splitlines()[0]) from error
+    with tempfile.TemporaryDirectory(prefix="pumpdb-") as folder:
+        made = Path(folder, paths.CATALOG)
+        try:
+            with duckdb.connect(str(made), config=_FILE_SETTINGS) as connection:
+                create_views(connection, root.resolve(), shown)
+                connection.execute("CHECKPOINT")
+        except duckdb.Error as error:
+            raise OSError(str(error).splitlines()[0]) from error
+        shutil.copyfile(made, path)
 
 
 def _shown_now(root: Path) -> list[str]:
@@ -148,7 +203,7 @@ def _keep_track_of_old(root: Path) -> None:
     if sys.platform == "win32" or not (root / paths.CATALOG).exists():
         return
     old = root / paths.OLD_CATALOGS / f"{secrets.token_hex(4)}.json"
-    old.parent.mkdir(exist_ok=True)
+    make_folder(old.parent)
     with suppress(OSError):
         os.link(root / paths.CATALOG, old.with_suffix(".duckdb"))
     write_json(old, _shown_now(root))

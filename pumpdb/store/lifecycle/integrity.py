@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from pumpdb.store.format import paths
-from pumpdb.store.format.files import read_json, sha256_of, write_json
+from pumpdb.store.format.files import delete, read_json, sha256_of, write_json
 from pumpdb.store.format.manifest import DamagedError, Manifest, StoredFile
 
 _ALWAYS_READ_BYTES = 1 << 20
@@ -52,7 +52,7 @@ def record_faults(manifest: Manifest, found: Sequence[DamagedError]) -> None:
     if found:
         write_json(manifest.folder / paths.DAMAGED, [fault.path.name for fault in found])
     else:
-        (manifest.folder / paths.DAMAGED).unlink(missing_ok=True)
+        delete(manifest.folder / paths.DAMAGED)
 
 
 def matches(folder: Path, file: StoredFile) -> bool:

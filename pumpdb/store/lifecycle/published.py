@@ -10,6 +10,7 @@ from pumpdb.store.format.files import read_json
 from pumpdb.store.format.inputs import read_inputs
 from pumpdb.store.format.manifest import DamagedError, Manifest, load_manifest
 from pumpdb.store.lifecycle import registry
+from pumpdb.store.lifecycle.access import check_links
 from pumpdb.store.lifecycle.integrity import require_intact
 
 
@@ -45,6 +46,7 @@ def manifests(root: Path, scenario: str | None = None, damaged: list[DamagedErro
 
     A manifest that is lost or cannot be read is an error, unless there is a list to put it in.
     """
+    check_links(root)
     paths.check_format(root)
     found = []
     for folder in registry.scenario_folders(root) if scenario is None else [paths.scenario_folder(root, scenario)]:
@@ -69,7 +71,7 @@ def losses(root: Path) -> list[DamagedError]:
 def _loss(profile: Path) -> DamagedError | None:
     for build in paths.orphaned_folders(profile):
         return DamagedError(build / paths.MANIFEST, "is missing")
-    # The roll is read on both sides, so that neither a first build nor a `remove` under way is taken for a loss.
+    # The registry is read on both sides, so that neither a first build nor a `remove` under way is taken for a loss.
     if registry.has(profile) and not paths.current_folder(profile) and registry.has(profile):
         lost = 'has lost the build of scenario "{}", profile "{}"'.format(*registry.names(profile))
         return DamagedError(profile, f"{lost} (`pumpdb remove` forgets it)")

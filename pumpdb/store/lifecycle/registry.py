@@ -1,14 +1,15 @@
-"""The roll of published profiles, by which one that has vanished whole, as in a partial restore, is missed.
+"""The registry of published profiles, by which one that has vanished whole, as in a partial restore, is missed.
 
-Each has a file of its own, so that striking it off needs no free space.
+Each has a file of its own, so that taking it out needs no free space.
 """
 
 from contextlib import suppress
 from pathlib import Path
 
 from pumpdb.store.format import paths
-from pumpdb.store.format.files import ASIDE_SUFFIX, read_json, subfolders, write_json
+from pumpdb.store.format.files import ASIDE_SUFFIX, delete, make_folder, read_json, subfolders, write_json
 from pumpdb.store.format.manifest import DamagedError, load_manifest
+from pumpdb.store.lifecycle.access import changing
 
 
 def _entry(profile: Path) -> Path:
@@ -29,8 +30,8 @@ def names(profile: Path) -> tuple[str, str]:
 
 def scenario_folders(root: Path) -> list[Path]:
     """Those that are there, and those that should be."""
-    enrolled = (root / paths.DATA / folder.name for folder in subfolders(root / paths.DATA / paths.ROLL))
-    return sorted({*paths.scenario_folders(root), *filter(paths.is_named, enrolled)})
+    registered = (root / paths.DATA / folder.name for folder in subfolders(root / paths.DATA / paths.ROLL))
+    return sorted({*paths.scenario_folders(root), *filter(paths.is_named, registered)})
 
 
 def profile_folders(scenario: Path) -> list[Path]:
@@ -43,18 +44,22 @@ def profile_folders(scenario: Path) -> list[Path]:
     return sorted(found)
 
 
-def strike_off(profile: Path) -> None:
+def unregister(profile: Path) -> None:
     """This comes before its builds are withdrawn, so that no reader takes them for lost."""
-    _entry(profile).unlink(missing_ok=True)
+    with changing(profile):
+        delete(_entry(profile))
+
+
+strike_off = unregister
 
 
 def bring_up_to_date(root: Path) -> None:
-    """Enrol what has been published, and clear away leftovers. The caller holds the writer's lock."""
+    """Register what has been published, and clear away leftovers. The caller holds the writer's lock."""
     for profile in paths.every_profile_folder(root):
         if not has(profile) and (build := paths.current_folder(profile)):
             with suppress(DamagedError, OSError):
                 manifest = load_manifest(build)
-                _entry(profile).parent.mkdir(parents=True, exist_ok=True)
+                make_folder(_entry(profile).parent)
                 write_json(_entry(profile), {"scenario": manifest.scenario, "profile": manifest.profile})
     home = root / paths.DATA / paths.ROLL
     for folder in (*filter(paths.is_named, subfolders(home)), home):

@@ -1,21 +1,20 @@
 """The one process that may change a warehouse at a time."""
 
-import getpass
 import os
-import socket
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from pumpdb.core.errors import InputError, PumpdbError
 from pumpdb.store.catalog.database import refresh_catalog
 from pumpdb.store.format import paths
-from pumpdb.store.format.files import WINDOWS, now_text, read_json, write_json
+from pumpdb.store.format.files import WINDOWS, delete, make_folder, read_json, write_json
 from pumpdb.store.format.manifest import DamagedError
 from pumpdb.store.lifecycle import registry
-from pumpdb.store.lifecycle.cleanup import sweep
+from pumpdb.store.lifecycle.access import changing, check_links, check_writable
+from pumpdb.store.lifecycle.cleanup import clean_up
+from pumpdb.store.lifecycle.locks import BusyError as BusyError
+from pumpdb.store.lifecycle.locks import Lock, holder_in, open_lock_file, this_process
 from pumpdb.store.lifecycle.published import losses
 
 _OVERWRITTEN = (
@@ -26,14 +25,12 @@ _OVERWRITTEN = (
     paths.WRITER_RECORD,
     paths.FORCED,
 )
-
-
-class BusyError(PumpdbError):
-    """Another process is changing the warehouse."""
+# Long enough for whoever has just taken the lock to say who they are.
+_WAIT_SECONDS = 0.3
 
 
 class Writer:
-    """The lock is the operating system's, so it ends with its process, however that ends.
+    """The lock ends with its process, however that ends.
 
     Nothing is written until `lock` is called. `work` tells others what the lock is held for.
     """
@@ -41,7 +38,7 @@ class Writer:
     def __init__(self, root: Path, work: str) -> None:
         check_place(root)
         self.root, self._work = root, work
-        self._lock: FileLock | None = None
+        self._lock: Lock | None = None
 
     @property
     def exists(self) -> bool:
@@ -55,34 +52,26 @@ class Writer:
         """Take the lock, making the warehouse first if need be."""
         if self._lock:
             return
-        self.root.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.root / paths.WRITER_LOCK)
-        try:
-            # Long enough for whoever has just taken it to say who they are.
-            lock.acquire(timeout=0.3)
-        except Timeout:
-            raise BusyError(self._busy_message()) from None
-        self._lock = lock
-        paths.check_format(self.root)
-        if not (self.root / paths.READERS_LOCK).exists():
-            (self.root / paths.READERS_LOCK).touch()
+        with changing(self.root):
+            self.root.mkdir(parents=True, exist_ok=True)
+            for folder in (self.root, self.root / paths.DATA):
+                check_writable(folder)
+            make_folder(self.root / paths.DATA)
+            lock = Lock(self.root / paths.WRITER_LOCK, self._work, anchor=self.root / paths.DATA)
+            if not lock.acquire(_WAIT_SECONDS):
+                holder = holder_in(lock.rival_claim or self.root / paths.WRITER_RECORD)
+                raise BusyError(
+                    f"The warehouse {self.root} is locked by {holder}. {lock.remedy()} Queries are not affected."
+                )
+            self._lock = lock
+            paths.check_format(self.root)
+            os.close(open_lock_file(self.root / paths.READERS_LOCK))
         # `remove` must work on a full disk.
         with suppress(OSError):
-            holder = {"pid": os.getpid(), "host": socket.gethostname(), "user": _user(), "work": self._work}
-            write_json(self.root / paths.WRITER_RECORD, holder | {"since": now_text()})
+            write_json(self.root / paths.WRITER_RECORD, this_process(self._work))
         marker = read_json(self.root / paths.MARKER)
         if not isinstance(marker, dict) or marker.get("format") != paths.FORMAT:
             write_json(self.root / paths.MARKER, {"format": paths.FORMAT})
-
-    def _busy_message(self) -> str:
-        holder = read_json(self.root / paths.WRITER_RECORD)
-        who = "another process"
-        with suppress(KeyError, TypeError):
-            who = "`pumpdb {work}` (process {pid} of {user} on {host}, since {since})".format(**holder)
-        return (
-            f"The warehouse {self.root} is locked by {who}. Wait for it to finish, or stop it: the lock clears itself "
-            "when that process ends. Queries are not affected."
-        )
 
     def order_profiles(self, scenario: str, profiles: Sequence[str]) -> None:
         """Record the order of a stored scenario's profiles, whose first is the default of lookups."""
@@ -92,6 +81,11 @@ class Writer:
 
     def settle(self) -> list[DamagedError]:
         """Bring the catalog up to date, then delete what is safe to. Returns the manifests that could not be read."""
+        if self._lock and not self._lock.is_intact():
+            raise BusyError(
+                f"The lock on the warehouse {self.root} was deleted while this process held it, so another may be "
+                "changing the warehouse too. When none is, run `pumpdb verify` and then the same command again."
+            )
         registry.bring_up_to_date(self.root)
         damaged: list[DamagedError] = []
         try:
@@ -100,12 +94,12 @@ class Writer:
         except OSError as error:
             in_use = WINDOWS and isinstance(error, PermissionError)
             remedy = "Close the program that has it open" if in_use else "Put that right"
+            clean_up(self.root)
             raise PumpdbError(
-                f"{self.root / paths.CATALOG} could not be replaced ({error.strerror or error}), so SQL still shows "
-                f"the builds from before. {remedy}, then run the same command again."
+                f"{self.root / paths.CATALOG} could not be replaced ({error.strerror or error}), so in other DuckDB "
+                f"clients SQL still shows the builds from before. {remedy}, then run the same command again."
             ) from error
-        finally:
-            sweep(self.root)
+        clean_up(self.root)
         return damaged
 
     def __enter__(self) -> "Writer":
@@ -114,13 +108,14 @@ class Writer:
     def __exit__(self, *_: object) -> None:
         if self._lock:
             with suppress(OSError):
-                (self.root / paths.WRITER_RECORD).unlink()
+                delete(self.root / paths.WRITER_RECORD)
             self._lock.release()
             self._lock = None
 
 
 def check_place(root: Path) -> None:
     """Refuse a place that cannot be a warehouse, holds one of a newer format, or has files that one would replace."""
+    check_links(root)
     if not nearest_existing(root).is_dir():
         raise InputError(f"{nearest_existing(root)} is a file. Give --warehouse a folder, which need not exist yet.")
     paths.check_format(root)
@@ -134,10 +129,3 @@ def check_place(root: Path) -> None:
 
 def nearest_existing(root: Path) -> Path:
     return next(path for path in (root, *root.absolute().parents) if path.exists())
-
-
-def _user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError, ImportError):
-        return "an unnamed user"
