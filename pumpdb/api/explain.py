@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from pumpdb.core.assignment import assign, max_starts, rises
-from pumpdb.core.clock import clock_text, moment_text
-from pumpdb.core.reasons import Reason
+from pumpdb.core.clock import clock_text
 from pumpdb.core.schedule import COST_DECIMALS, Counts, schedule_text
-from pumpdb.hydraulics.epanet.judge import Breach, Judge, Solution, Verdict
+from pumpdb.hydraulics.epanet.judge import Breach, Judge, Snapshot, Verdict
+from pumpdb.hydraulics.epanet.words import breach_message, breach_unit
 from pumpdb.network.bind import bind
 from pumpdb.network.geometry import MapLink, MapNode, read_map
 from pumpdb.network.model import Floats
@@ -21,8 +21,6 @@ from pumpdb.scenario.load import load_scenario
 from pumpdb.scenario.model import Scenario
 
 _CRITICAL_JUNCTIONS = 5
-_CUT_OFF_FT = -10_000
-"""EPANET forces a junction's demand through whatever closed link cuts it off, and reports an absurd pressure."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -233,7 +231,7 @@ def _periods(
     problem: Problem,
     counts: Counts,
     verdict: Verdict,
-    solutions: list[Solution],
+    solutions: list[Snapshot],
     tanks: tuple[TankLevels, ...],
     gaps: Floats,
 ) -> tuple[Period, ...]:
@@ -260,46 +258,14 @@ def _periods(
 
 
 def _broken(problem: Problem, breach: Breach) -> BrokenLimit:
-    units = problem.network.units
-    seconds = problem.network.times.start_clock_seconds + breach.seconds
-    moment = moment_text(seconds, problem.scenario.horizon.seconds)
-    pressure = breach.reason in (Reason.MIN_PRESSURE, Reason.MAX_PRESSURE)
-    counted = {Reason.MAX_STARTS: "starts", Reason.MAX_PUMPS: "pumps"}
-    unit = "" if breach.found is None else units.pressure if pressure else counted.get(breach.reason, units.length)
     return BrokenLimit(
         reason=breach.reason.name.lower(),
-        message=_message(breach, moment, unit, _CUT_OFF_FT * units.pressure_per_ft),
+        message=breach_message(problem, breach),
         period=breach.period + 1,
         seconds=breach.seconds,
-        clock=clock_text(seconds),
+        clock=clock_text(problem.network.times.start_clock_seconds + breach.seconds),
         place=breach.place,
         value=breach.found,
         limit=breach.limit,
-        unit=unit,
+        unit=breach_unit(problem, breach),
     )
-
-
-def _message(breach: Breach, clock: str, unit: str, cut_off: float) -> str:
-    place, found, limit = f'"{breach.place}"', breach.found or 0, breach.limit or 0
-    # Enough decimals to tell the value from the limit that it breaks.
-    decimals = next((places for places in range(2, 7) if f"{found:.{places}f}" != f"{limit:.{places}f}"), 2)
-    value, bound = f"{found:.{decimals}f} {unit}", f"{limit:.10g} {unit}"
-    if breach.reason == Reason.MIN_PRESSURE and found < cut_off:
-        return f"At {clock} junction {place} is cut off from every source, or fed through a link that is."
-    among = f" in station {place}" if breach.place else ""
-    return {
-        Reason.UNBALANCED: f"At {clock} the network does not balance: EPANET finds no solution within its trials. "
-        'Adding "Trials 1000" and "DampLimit 0.01" to the model\'s [OPTIONS] often helps.',
-        Reason.PUMP_HEAD: f"At {clock} pump {place} is on but cannot deliver its head.",
-        Reason.MIN_PRESSURE: f"At {clock} junction {place} has a pressure of {value}, below the least of {bound}.",
-        Reason.MAX_PRESSURE: f"At {clock} junction {place} has a pressure of {value}, above max_pressure, {bound}.",
-        Reason.TANK_EMPTY: f"At {clock} tank {place} is held empty, at its minimum level of {bound}.",
-        Reason.TANK_FULL: f"At {clock} tank {place} is held full, at its maximum level of {bound}.",
-        Reason.MIN_LEVEL: f"At {clock} tank {place} stands at {value}, below min_level, {bound}.",
-        Reason.MAX_LEVEL: f"At {clock} tank {place} stands at {value}, above max_level, {bound}.",
-        Reason.STEP_CAP: f"By {clock} period {breach.period + 1} has taken more steps than the cap: a link chatters.",
-        Reason.END_LEVEL: f"At {clock}, the end, tank {place} stands at {value}, below its initial level of {bound}.",
-        Reason.MAX_STARTS: f"From {clock} station {place} is out of starts: its busiest pump needs {found:g}, "
-        f"and max_starts is {limit:g}.",
-        Reason.MAX_PUMPS: f"At {clock} the pumps running{among} number {found:g}, and max_pumps allows {limit:g}.",
-    }[breach.reason]

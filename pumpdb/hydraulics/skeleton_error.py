@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pumpdb.core.schedule import Counts
-from pumpdb.hydraulics.epanet.judge import Judge, Solution
+from pumpdb.hydraulics.epanet.judge import Judge, Snapshot
 from pumpdb.network.bind import bind
 from pumpdb.network.model import Floats
 from pumpdb.scenario.model import Profile, Scenario
@@ -63,7 +63,7 @@ def measure_error(scenario: Scenario, profile: Profile, schedules: Sequence[Coun
     }
 
 
-def _head_errors(ours: list[Solution], theirs: list[Solution], in_full: list[int]) -> Floats:
+def _head_errors(ours: list[Snapshot], theirs: list[Snapshot], in_full: list[int]) -> Floats:
     """Each kept node's largest difference, at the times that both runs solve: a tank or a control adds others."""
     heads = {solution.seconds: solution.heads[in_full] for solution in theirs}
     differences = [abs(solution.heads - heads[solution.seconds]) for solution in ours if solution.seconds in heads]

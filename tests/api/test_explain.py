@@ -12,7 +12,7 @@ from pumpdb.cli import app
 from pumpdb.core.bundled import SCENARIOS
 from pumpdb.network.bind import bind
 from pumpdb.scenario.model import ModelFile
-from tests.hydraulics.epanet.plain import CHATTERING, SMALL, SMALL_KW, small
+from tests.hydraulics.epanet.plain import CHATTERING, SMALL, SMALL_KW, UNBALANCING, small
 from tests.shared import CASES, NETWORKS, needs_shared
 
 ANYTOWN = SCENARIOS / "anytown-3.toml"
@@ -70,7 +70,7 @@ def test_the_series_the_periods_and_the_map():
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [(SMALL + "Trials 1\n", "does not balance"), (CHATTERING, "chatters")],
+    [(SMALL + UNBALANCING, "does not balance"), (CHATTERING, "chatters")],
     ids=["unbalanced", "chattering"],
 )
 def test_a_day_that_epanet_cannot_finish_has_no_cost(text, words, tmp_path):

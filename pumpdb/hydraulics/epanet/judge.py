@@ -2,118 +2,134 @@
 
 import math
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pumpdb.core.assignment import rises
-from pumpdb.core.reasons import Reason
-from pumpdb.core.units import METRES_PER_FT
 from pumpdb.hydraulics.epanet import stepping
-from pumpdb.hydraulics.epanet.project import Rig, open_rig
+from pumpdb.hydraulics.epanet.allowances import NEAR_FT, allowed_loss_ft3
+from pumpdb.hydraulics.epanet.arrays import ToolkitProject
+from pumpdb.hydraulics.epanet.project import Projects
+from pumpdb.hydraulics.epanet.switching import fleet_of, switching_breaches
+from pumpdb.hydraulics.epanet.verdict import Breach, Verdict, read_verdict
+from pumpdb.hydraulics.epanet.watching import watch_day
+from pumpdb.network import codes
+from pumpdb.network.bind import robust_days
 from pumpdb.network.model import Floats, Ints
 from pumpdb.network.problem import Problem
 
-NEAR_FT = 0.001 / METRES_PER_FT
-"""1 mm: two sound solvers may differ on a verdict that hangs on this much or less."""
+__all__ = ["NEAR_FT", "Breach", "Judge", "Snapshot", "Table", "Verdict"]
+
+Table = Sequence[Sequence[int]] | Ints
+"""A schedule's digits, by row of `Decisions` and then by period."""
 
 # About what it costs in CPU time to start using compiled code. A judge runs plain Python until it has spent as much.
 _LOAD_SECONDS, _IMPORT_SECONDS, _COMPILE_SECONDS = 0.1, 1.0, 10.0
 
 
-class Breach(NamedTuple):
-    """A limit broken, at a time from the horizon's start. `found` and `limit` are in the model's units.
+class Snapshot(NamedTuple):
+    """The network at one time solved, in the model's units.
 
-    `place` is the id of a junction, tank or pump, or a station's name. It is None where there is no one place.
+    By node `heads`, by pump `power_kw`, by tank `levels` and `held` (-1 empty, 1 full), and by flow limit `flow_cfs`.
     """
-
-    reason: Reason
-    period: int
-    seconds: int
-    place: str | None = None
-    found: float | None = None
-    limit: float | None = None
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """A schedule's day. `breach` is the first limit broken; periods count from 0.
-
-    `cost` includes the demand charge, and is NaN if the run was given up before the horizon's end; so is the
-    `energy_kwh` of each period not finished. The margins are as in `Outcome`.
-
-    `near_limit` says that the verdict hangs on 1 mm or less: a feasible day comes that close to a limit (a pump's
-    shutoff head is one), or an infeasible one breaks none by more. It is also true after a step has ended, or would
-    have, that close to a tank's own limit, because whether EPANET cuts the step there moves all that follows.
-    """
-
-    breach: Breach | None
-    cost: float
-    energy_kwh: tuple[float, ...]
-    peak_kw: float
-    tank_margin: float
-    pressure_margin: float
-    near_limit: bool
-    solutions: int
-    reached_seconds: int
-
-    @property
-    def feasible(self) -> bool:
-        return self.breach is None
-
-    @property
-    def reason(self) -> Reason:
-        return self.breach.reason if self.breach else Reason.OK
-
-    @property
-    def period(self) -> int | None:
-        return self.breach.period if self.breach else None
-
-
-class Solution(NamedTuple):
-    """The network at one time solved: every node's head in the model's units, and every pump's power."""
 
     seconds: int
     heads: Floats
     power_kw: Floats
+    levels: Floats
+    held: Ints
+    flow_cfs: Floats
+
+    @classmethod
+    def of(cls, project: ToolkitProject) -> "Snapshot":
+        now = project.readings
+        arrays = (now.heads, now.power_kw, now.levels, now.held, now.flow_cfs)
+        return cls._make([int(now.run[0]["now"]), *(array.copy() for array in arrays)])
 
 
 class Judge:
-    """Judges by every rule of feasibility. Threads may share one, and take turns; one each runs side by side.
+    """Judges by every rule of feasibility. Threads may share one, and run side by side.
 
     Plain Python and compiled code give the same bits. Unless `compiled` says which, it starts with the one and moves
-    to the other once that pays.
+    to the other once that pays. The pumps `without` take no share of the starts after the periods already run.
     """
 
-    def __init__(self, problem: Problem, *, compiled: bool | None = None) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, *, compiled: bool | None = None, without: Sequence[str] = ()) -> None:
+        self.problem, self.fleet = problem, fleet_of(problem, tuple(without))
         self._compiled = compiled
-        self._project, self._rig = open_rig(problem)
-        self._near = NEAR_FT * problem.network.units.length_per_ft
-        self._lock = threading.Lock()
+        self._projects = Projects(problem)
+        self._allowed_loss_ft3 = allowed_loss_ft3(problem)
         self._spent_seconds = 0.0
 
-    def verdict(self, counts: Sequence[Sequence[int]] | Ints) -> Verdict:
-        """Judge pumps running by `[station][period]`. The run stops once a limit is plainly broken."""
-        day = self._checked(counts)
-        energy_kwh = np.zeros(day.shape[1])
-        with self._lock:
-            began = time.thread_time()
-            self._runner()(self._rig, day, energy_kwh, self._near)
-            self._spent_seconds += time.thread_time() - began
-            return self._verdict(day, energy_kwh)
+    def verdict(self, counts: Table) -> Verdict:
+        """Judge a schedule, on the days of `[robust]` too. A run stops once a limit is plainly broken."""
+        table = self._checked(counts)
+        return self._on_robust_days(table, self._run(table, switching_breaches(self.problem, self.fleet, table)))
 
-    def trace(self, counts: Sequence[Sequence[int]] | Ints) -> tuple[Verdict, list[Solution], Floats]:
+    def hydraulics(self, counts: Table, demand_factor: float = 1.0) -> Verdict:
+        """Judge the water alone, on the plain day with all demands multiplied by a factor."""
+        return self._run(self._checked(counts), (), demand_factor)
+
+    def trace(self, counts: Table) -> tuple[Verdict, list[Snapshot], Floats]:
         """Run on past broken limits, as far as EPANET can. Also gives each solution, and the tanks' last levels."""
-        day = self._checked(counts)
-        energy_kwh = np.zeros(day.shape[1])
-        with self._lock:
-            solutions = list(_solutions(self._rig, day, energy_kwh))
-            return self._verdict(day, energy_kwh), solutions, self._rig.work.levels.copy()
+        table = self._checked(counts)
+        switching = switching_breaches(self.problem, self.fleet, table)
+        with self._projects.borrow() as project:
+            self._scale_demands(project, 1.0)
+            snapshots, damped = watch_day(project, self.problem.decided.settings(table.T), Snapshot.of)
+            verdict = read_verdict(self.problem, project, switching, self._allowed_loss_ft3, damped=damped)
+            levels = project.readings.levels.copy()
+        return self._on_robust_days(table, verdict), snapshots, levels
+
+    def levels(self, counts: Table, demand_factor: float = 1.0) -> Floats:
+        """Levels by `[period, tank]` at each period's end, past broken limits, and NaN where EPANET does not arrive."""
+        with self._projects.borrow() as project:
+            self._run_day(project, self._checked(counts), demand_factor, sys.float_info.max)
+            levels = project.by_period.levels.copy()
+            levels[project.readings.run[0]["now"] // project.clock.period_seconds :] = math.nan
+        return levels
+
+    def _run(self, table: Ints, switching: Sequence[Breach], demand_factor: float = 1.0) -> Verdict:
+        with self._projects.borrow() as project:
+            damped = self._run_day(project, table, demand_factor, NEAR_FT * self.problem.network.units.length_per_ft)
+            return read_verdict(self.problem, project, switching, self._allowed_loss_ft3 * demand_factor, damped=damped)
+
+    def _run_day(self, project: ToolkitProject, table: Ints, demand_factor: float, patience: float) -> bool:
+        """True if it took the second, damped try."""
+        run_day, settings = self._runner(), self.problem.decided.settings(table.T)
+        began = time.thread_time()
+        self._scale_demands(project, demand_factor)
+        for damped in (False, True):
+            stepping.damp(project, damped)
+            run_day(project, settings, patience)
+            if not project.readings.run[0]["unbalanced"]:
+                break
+        self._spent_seconds += time.thread_time() - began
+        return damped
+
+    def _scale_demands(self, project: ToolkitProject, factor: float) -> None:
+        multiplier = self.problem.network.options.demand_multiplier * factor
+        project.calls.set_option(project.at.handle, codes.DEMAND_MULTIPLIER, multiplier)
+
+    @cached_property
+    def _robust_judges(self) -> dict[str, "Judge"]:
+        return {words: Judge(day, compiled=self._compiled) for words, day in robust_days(self.problem).items()}
+
+    def _on_robust_days(self, table: Ints, plain: Verdict) -> Verdict:
+        if not plain.feasible:
+            return plain
+        verdict = plain
+        for words, judge in self._robust_judges.items():
+            other = judge._run(table, ())
+            verdict = replace(verdict, solutions=verdict.solutions + other.solutions)
+            if other.breach:
+                return replace(verdict, breach=other.breach._replace(day=words), near_limit=other.near_limit)
+            verdict = replace(verdict, near_limit=verdict.near_limit or other.near_limit)
+        return verdict
 
     def _runner(self) -> Callable[..., Any]:
         wait_seconds = _LOAD_SECONDS if "numba" in sys.modules else _IMPORT_SECONDS
@@ -126,105 +142,15 @@ class Judge:
             return compiled.run_day
         return stepping.run_day
 
-    def _checked(self, counts: Sequence[Sequence[int]] | Ints) -> Ints:
-        day = np.array(counts, np.int64, order="C")
-        sizes = [[len(station.pumps)] for station in self.problem.stations]
-        if day.shape != (len(sizes), self.problem.scenario.horizon.periods) or day.min() < 0 or (day > sizes).any():
-            raise ValueError(f"{day.tolist()} is not a count of pumps for each station and period of this problem.")
-        return day
-
-    def _verdict(self, day: Ints, energy_kwh: Floats) -> Verdict:
-        problem, run = self.problem, self._rig.work.run[0]
-        units, horizon = problem.network.units, problem.scenario.horizon
-        finished = run["now"] == horizon.seconds
-        energy_kwh[run["now"] // horizon.period_seconds :] = math.nan
-        breaches = [self._hydraulic_breach()] if run["reason"] else []
-        excess, nearest = float(run["excess"]), float(min(run["nearest_limit"], run["nearest_shutoff"]))
-        if finished and problem.scenario.limits.end_level == "initial":
-            for tank, level in zip(problem.network.tanks, self._rig.work.levels.tolist(), strict=True):
-                initial = tank.initial_level_ft * units.length_per_ft
-                nearest, excess = min(nearest, level - initial), max(excess, initial - level)
-                if level < initial - self._rig.scales.rounding:
-                    place = problem.network.nodes.ids[tank.node]
-                    breaches.append(
-                        Breach(Reason.END_LEVEL, horizon.periods - 1, horizon.seconds, place, level, initial)
-                    )
-        near = run["nearest_graze"] <= self._near or (excess if breaches else nearest) <= self._near
-        by_counts = [*_too_many_pumps(problem, day), *_too_many_starts(problem, day)]
-        return Verdict(
-            breach=min([*by_counts, *breaches], key=lambda breach: (breach.period, breach.seconds), default=None),
-            cost=float(run["cost"] + problem.prices.demand_charge * run["peak_kw"]) if finished else math.nan,
-            energy_kwh=tuple(energy_kwh.tolist()),
-            peak_kw=float(run["peak_kw"]),
-            tank_margin=self._margin(run["tank_margin"]),
-            pressure_margin=self._margin(run["head_margin"]) / units.length_per_ft * units.pressure_per_ft,
-            near_limit=bool(near) and not by_counts,
-            solutions=int(run["solutions"]),
-            reached_seconds=int(run["now"]),
-        )
-
-    def _margin(self, gap: float) -> float:
-        return 0.0 if -self._rig.scales.rounding <= gap < 0 else float(gap)
-
-    def _hydraulic_breach(self) -> Breach:
-        rig, network = self._rig, self.problem.network
-        run = rig.work.run[0]
-        reason, index, found = Reason(run["reason"]), int(run["place"]) - 1, float(run["found"])
-        when = (reason, int(run["period"]), int(run["breach_seconds"]))
-        if reason in (Reason.UNBALANCED, Reason.STEP_CAP):
-            return Breach(*when)
-        if reason == Reason.PUMP_HEAD:
-            return Breach(*when, network.links.ids[index])
-        if reason in (Reason.MIN_PRESSURE, Reason.MAX_PRESSURE):
-            limit = (rig.min_head if reason == Reason.MIN_PRESSURE else rig.max_head)[index]
-            above_ft = np.array([found, limit]) / network.units.length_per_ft - network.nodes.elevation_ft[index]
-            found, limit = (above_ft * network.units.pressure_per_ft).tolist()
-        else:
-            tanks = rig.tanks
-            own = {Reason.TANK_EMPTY: tanks.empty, Reason.TANK_FULL: tanks.full}
-            limits = own.get(reason, tanks.low if reason == Reason.MIN_LEVEL else tanks.high)
-            limit = limits[tanks.node == index + 1].item()
-        return Breach(*when, network.nodes.ids[index], found, round(limit, 9) + 0.0)
-
-
-def _solutions(rig: Rig, day: Ints, energy_kwh: Floats) -> Iterator[Solution]:
-    """`stepping.run_day` with endless patience, pausing at each solution."""
-    run = rig.work.run[0]
-    stepping.begin(rig, day, 0)
-    for period in range(day.shape[1]):
-        run["energy_kwh"] = 0.0
-        stepping.switch(rig, day, period, period - 1)
-        for _ in range(rig.clock.step_cap):
-            if not stepping.solve(rig, day, period):
-                return
-            yield Solution(int(run["now"]), rig.work.heads.copy(), rig.work.power_kw.copy())
-            stepping.move(rig)
-            if run["now"] >= (period + 1) * rig.clock.period_seconds:
-                break
-        else:
-            stepping.breach(run, Reason.STEP_CAP, period, 0, 0.0, math.inf)
-            return
-        stepping.judge_levels(rig, period)
-        energy_kwh[period] = run["energy_kwh"]
-
-
-def _too_many_pumps(problem: Problem, day: Ints) -> Iterator[Breach]:
-    """Each cap's first breach."""
-    length, start = problem.scenario.horizon.period_seconds, problem.network.times.start_clock_seconds
-    for cap in problem.scenario.limits.max_pumps:
-        running = day[[cap.station in (None, station.name) for station in problem.stations]].sum(axis=0)
-        for period in np.flatnonzero(running > cap.pumps).tolist():
-            if cap.during.overlap_seconds(start + period * length, length):
-                yield Breach(Reason.MAX_PUMPS, period, period * length, cap.station, int(running[period]), cap.pumps)
-                break
-
-
-def _too_many_starts(problem: Problem, day: Ints) -> Iterator[Breach]:
-    """For each station that starts too often, the first period after which no way of going on could mend it."""
-    limits, length = problem.scenario.limits, problem.scenario.horizon.period_seconds
-    for station, row in zip(problem.stations, day.tolist(), strict=True):
-        total, allowed = rises(row, limits.cyclic), limits.max_starts * len(station.pumps)
-        if total > allowed:
-            period = next(at for at in range(len(row)) if rises(row[: at + 1], limits.cyclic) > allowed)
-            busiest = -(-total // len(station.pumps))
-            yield Breach(Reason.MAX_STARTS, period, period * length, station.name, busiest, limits.max_starts)
+    def _checked(self, counts: Table) -> Ints:
+        table, decisions, history = np.array(counts, np.int64), self.problem.decisions, self.problem.history
+        least, most = np.array([(row.least, row.most) for row in decisions.rows]).T[:, :, None]
+        if (
+            table.shape != (len(decisions.rows), decisions.periods)
+            or ((table < least) | (table > most)).any()
+            or any(((table[at] > 0) != (table[row] > 0)).any() for at, row in decisions.speed_rows.items())
+        ):
+            raise ValueError(f"{table.tolist()} is not a digit for each row and period of this problem's schedules.")
+        if history and history.periods and (table[:, : history.periods] != history.digits).any():
+            raise ValueError(f"{table.tolist()} does not begin with the periods already run.")
+        return table

@@ -1,204 +1,102 @@
-"""A problem set up in the toolkit, with the arrays through which `stepping` drives it.
-
-Quantities are in the model's own units, as the toolkit gives them, and indices of nodes and links count from 1.
-"""
+"""Set a problem up in the toolkit."""
 
 import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ctypes import c_double, c_int, c_long, c_ssize_t, c_void_p
 from functools import cache
-from typing import Any, NamedTuple
+from itertools import zip_longest
+from queue import Empty, SimpleQueue
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pumpdb.core.errors import PumpdbError
+from pumpdb.core.units import setting_unit
 from pumpdb.hydraulics.engine import END_LEVEL_TOLERANCE_FT, MAX_EXTRA_STEPS
+from pumpdb.hydraulics.epanet.allowances import LEAST_TRIALS, NEAR_CFS, NEAR_FT
+from pumpdb.hydraulics.epanet.arrays import (
+    RUN,
+    Addresses,
+    ByPeriod,
+    Calls,
+    Clock,
+    Decided,
+    Flows,
+    Junctions,
+    Pumps,
+    Readings,
+    SolverOptions,
+    Tanks,
+    ToolkitProject,
+    UnitFactors,
+)
 from pumpdb.network import codes
-from pumpdb.network.model import Floats, Ints, LinkKind, Network, Pump
+from pumpdb.network.library import library
+from pumpdb.network.model import LinkKind, Network, Pump
 from pumpdb.network.problem import Problem
 from pumpdb.network.read import read_network
-from pumpdb.network.toolkit import Project, library
+from pumpdb.network.toolkit import Project
 
 _NEVER_SECONDS = 2**30
 
-RUN = np.dtype(
-    [
-        ("now", np.int64),
-        ("solutions", np.int64),
-        # The first limit broken: why, when, the node or link, and the head or level found there.
-        ("reason", np.int64),
-        ("breach_seconds", np.int64),
-        ("period", np.int64),
-        ("place", np.int64),
-        ("found", np.float64),
-        # The most by which any limit was broken, and before that, the least by which a tank cut a step or did not.
-        ("excess", np.float64),
-        ("nearest_graze", np.float64),
-        # The least distance from any limit that a verdict could hang on.
-        ("nearest_limit", np.float64),
-        ("nearest_shutoff", np.float64),
-        # How much longer the last step would have been, as a share of its length, had nothing cut it short.
-        ("cut_share", np.float64),
-        ("held_full", np.int64),
-        ("unbalanced", np.int64),
-        ("most_trials", np.float64),
-        ("energy_kwh", np.float64),
-        ("cost", np.float64),
-        ("peak_kw", np.float64),
-        ("tank_margin", np.float64),
-        ("head_margin", np.float64),
-        # The last solution of a period, for `resume`.
-        ("mark_seconds", np.int64),
-        ("mark_checksum", np.float64),
-    ]
-)
+
+class Projects:
+    """Lends each thread a toolkit project of its own, opening another when all are in use."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._idle: SimpleQueue[tuple[Project, ToolkitProject]] = SimpleQueue()
+
+    @contextmanager
+    def borrow(self) -> Iterator[ToolkitProject]:
+        try:
+            opened = self._idle.get_nowait()
+        except Empty:
+            opened = open_project(self._problem)
+        yield opened[1]
+        self._idle.put(opened)
 
 
-class Calls(NamedTuple):
-    """The toolkit functions that a run needs. Pointers go as integers, which plain and compiled code both have."""
-
-    init: Any
-    run: Any
-    next: Any
-    node: Any
-    nodes: Any
-    link: Any
-    links: Any
-    set_node: Any
-    set_link: Any
-    set_time: Any
-    statistic: Any
-
-
-class Clock(NamedTuple):
-    """`breaks` is every time at which a step must end whatever the water does, the horizon's end last."""
-
-    period_seconds: int
-    step_seconds: int
-    step_cap: int
-    breaks: Ints
-    price_seconds: Ints
-    per_kwh: Floats
-
-
-class Pumps(NamedTuple):
-    """Every pump. One runs when its station's count exceeds its rank; the station is -1 if it is not scheduled."""
-
-    link: Ints
-    station: Ints
-    rank: Ints
-    speed: Floats
-    feeds_tank: NDArray[np.bool_]
-    inlet: Ints
-    outlet: Ints
-    shutoff: Floats
-
-
-class Tanks(NamedTuple):
-    """`empty` and `full` are a tank's own levels, `low` and `high` the scenario's.
-
-    Its links are `links[first_link[tank] : first_link[tank + 1]]`.
-    """
-
-    node: Ints
-    elevation: Floats
-    empty: Floats
-    full: Floats
-    low: Floats
-    high: Floats
-    empty_volume: Floats
-    full_volume: Floats
-    first_link: Ints
-    links: Ints
-    may_fill: bool
-
-
-class Scales(NamedTuple):
-    """`rounding` is the length by which a limit may be missed through arithmetic alone."""
-
-    volume_per_ft3: float
-    flow_per_cfs: float
-    rounding: float
-
-
-class Work(NamedTuple):
-    """What a run writes. `levels` is the tanks now; `heads` and `power_kw` are as last solved."""
-
-    run: NDArray[np.void]
-    heads: Floats
-    gaps: Floats
-    levels: Floats
-    levels_before: Floats
-    power_kw: Floats
-    states: Floats
-    mark: Floats
-    value: Floats
-    seconds: NDArray[Any]
-
-
-class Addresses(NamedTuple):
-    """The project, and the arrays of `Work` that the toolkit writes into."""
-
-    project: int
-    heads: int
-    states: int
-    value: int
-    seconds: int
-
-
-class Rig(NamedTuple):
-    """`controlled` is the links that controls and rules act on; `is_pipe` says which of them have no setting."""
-
-    calls: Calls
-    at: Addresses
-    work: Work
-    clock: Clock
-    pumps: Pumps
-    tanks: Tanks
-    scales: Scales
-    min_head: Floats
-    max_head: Floats
-    controlled: Ints
-    is_pipe: NDArray[np.bool_]
-    halts_unbalanced: bool
-
-
-def open_rig(problem: Problem) -> tuple[Project, Rig]:
-    """The rig works for as long as the project is kept."""
-    network, bounds = problem.network, problem.bounds
+def open_project(problem: Problem) -> tuple[Project, ToolkitProject]:
+    """The second works for as long as the first is kept."""
+    network, units, flows = problem.network, problem.network.units, problem.flows
     project = Project(problem.scenario.network)
     _set_aside(project, problem)
     _apply_profile(project, problem)
     _apply_times(project, problem)
-    units, tanks = network.units, len(network.tanks)
-    acted_on = {control.link for control in network.controls} | {x for rule in network.rule_actions for x, _ in rule}
+    acted_on = {control.link for control in network.controls} | {
+        x.link for rule in network.rule_list for x in rule.actions
+    }
     controlled = np.array(sorted(acted_on), np.int64)
-    work = Work(
-        run=np.zeros(1, RUN),
-        heads=np.zeros(len(network.nodes.ids)),
-        gaps=np.zeros(network.nodes.junctions),
-        levels=np.zeros(tanks),
-        levels_before=np.zeros(tanks),
-        power_kw=np.zeros(len(network.pumps)),
-        states=np.zeros(len(network.links.ids)),
-        mark=np.zeros(tanks + 2 * len(controlled)),
-        value=np.zeros(1),
-        seconds=np.zeros(1, c_long),
-    )
-    written = (work.heads, work.states, work.value, work.seconds)
-    return project, Rig(
+    readings, periods = _readings(problem, len(controlled)), problem.scenario.horizon.periods
+    written = (readings.heads, readings.states, readings.value, readings.seconds)
+    setting_units = [setting_unit(kind, units) for kind in network.links.kind[problem.decided.link]]
+    return project, ToolkitProject(
         calls=calls(),
         at=Addresses(project.handle.value or 0, *(array.ctypes.data for array in written)),
-        work=work,
+        readings=readings,
+        by_period=ByPeriod(
+            energy_kwh=np.zeros(periods),
+            cost=np.zeros(periods),
+            flow_cfs=np.zeros((periods, len(flows.link))),
+            levels=np.zeros((periods, len(network.tanks))),
+        ),
         clock=_clock(problem),
+        solver=_apply_trials(project),
+        decided=Decided(problem.decided.link + 1, np.array(setting_units, np.float64)),
         pumps=_pumps(problem),
         tanks=_tanks(project, problem),
-        scales=Scales(units.length_per_ft**3, units.flow_per_cfs, END_LEVEL_TOLERANCE_FT * units.length_per_ft),
-        min_head=bounds.min_head_ft * units.length_per_ft,
-        max_head=bounds.max_head_ft * units.length_per_ft,
+        junctions=_junctions(project, problem),
+        flows=Flows(flows.link + 1, flows.min_cfs.copy(), flows.max_cfs.copy()),
+        factors=UnitFactors(
+            volume_per_ft3=units.length_per_ft**3,
+            flow_per_cfs=units.flow_per_cfs,
+            length_per_cfs=NEAR_FT / NEAR_CFS * units.length_per_ft,
+            rounding=END_LEVEL_TOLERANCE_FT * units.length_per_ft,
+        ),
         controlled=controlled + 1,
         is_pipe=np.isin(network.links.kind[controlled], (LinkKind.PIPE, LinkKind.GPV)),
-        halts_unbalanced=project.number("option", codes.UNBALANCED) < 0,
     )
 
 
@@ -218,14 +116,15 @@ def calls() -> Calls:
         set_node=function("setnodevalue", c_int, c_int, c_double),
         set_link=function("setlinkvalue", c_int, c_int, c_double),
         set_time=function("settimeparam", c_int, c_long),
+        set_option=function("setoption", c_int, c_double),
         statistic=function("getstatistic", c_int, c_ssize_t),
     )
 
 
 def _set_aside(project: Project, problem: Problem) -> None:
-    """Leave the scheduled pumps to the schedule. What is disabled goes too: EPANET obeys some of it all the same."""
-    scheduled = {link + 1 for links in problem.station_links for link in links}
-    for link in scheduled:
+    """Leave the decided links to the schedule. What is disabled goes too: EPANET obeys some of it all the same."""
+    scheduled = set((problem.decided.link + 1).tolist())
+    for link in scheduled & {pump.link + 1 for pump in problem.network.pumps}:
         project.call("setlinkvalue", link, codes.SPEED_PATTERN, 0.0)
     for control in range(project.integer("count", codes.CONTROLS), 0, -1):
         if project.control(control)[1] in scheduled or not project.integer("controlenabled", control):
@@ -247,10 +146,11 @@ def _apply_profile(project: Project, problem: Problem) -> None:
     project.call("setoption", codes.DEMAND_MULTIPLIER, float(network.options.demand_multiplier))
     for name in network.pattern_ids[len(model.patterns) :]:
         project.call("addpattern", name.encode("ascii"))
-    if problem.profile.demand is not None:
-        for index, factors in enumerate(network.patterns, start=1):
+    for index, (factors, as_read) in enumerate(zip_longest(network.patterns, model.patterns), start=1):
+        if factors != as_read:
             values = np.array(factors, np.float64)
             project.call("setpattern", index, c_void_p(values.ctypes.data), len(values))
+    if problem.profile.demand is not None:
         for node in range(1, network.nodes.junctions + 1):
             for category in range(1, project.integer("numdemands", node) + 1):
                 project.call("setdemandpattern", node, category, len(network.patterns))
@@ -277,6 +177,7 @@ def _apply_times(project: Project, problem: Problem) -> None:
     # EPANET counts report times from zero only, so a resumed run would lose them. `Clock.breaks` has them instead.
     project.set_time(codes.REPORT_STEP, _NEVER_SECONDS)
     project.set_time(codes.PATTERN_STEP, times.pattern_step_seconds)
+    project.set_time(codes.PATTERN_START, times.pattern_start_seconds)
     project.set_time(codes.HYDRAULIC_STEP, times.hydraulic_step_seconds)
     project.set_time(codes.RULE_STEP, times.rule_step_seconds)
 
@@ -288,6 +189,8 @@ def _clock(problem: Problem) -> Clock:
         # EPANET ends these steps itself. Knowing of them tells a regular step from one that a tank cut short.
         breaks.update(range(times.pattern_step_seconds, horizon.seconds, times.pattern_step_seconds))
     return Clock(
+        periods=horizon.periods,
+        first_period=problem.first_period,
         period_seconds=horizon.period_seconds,
         step_seconds=times.hydraulic_step_seconds,
         step_cap=-(-horizon.period_seconds // times.hydraulic_step_seconds) + MAX_EXTRA_STEPS,
@@ -297,43 +200,94 @@ def _clock(problem: Problem) -> Clock:
     )
 
 
+def _apply_trials(project: Project) -> SolverOptions:
+    """Give the solver its trials, and none of the extra ones in which it freezes every link's status."""
+    trials, extra, max_check, damp_limit = (
+        project.number("option", code) for code in (codes.TRIALS, codes.UNBALANCED, codes.MAX_CHECK, codes.DAMP_LIMIT)
+    )
+    trials = float(max(trials, LEAST_TRIALS))
+    project.call("setoption", codes.TRIALS, trials)
+    project.call("setoption", codes.UNBALANCED, 0.0)
+    return SolverOptions(trials, max_check, damp_limit, halts_unbalanced=extra < 0)
+
+
+def _readings(problem: Problem, controlled: int) -> Readings:
+    network = problem.network
+    tanks, pumps, flows = len(network.tanks), len(network.pumps), len(problem.flows.link)
+    return Readings(
+        run=np.zeros(1, RUN),
+        heads=np.zeros(len(network.nodes.ids)),
+        gaps=np.zeros(network.nodes.junctions),
+        levels=np.zeros(tanks),
+        levels_before=np.zeros(tanks),
+        inflow_cfs=np.zeros(tanks),
+        held=np.zeros(tanks, np.int64),
+        lost_ft3=np.zeros(tanks),
+        power_kw=np.zeros(pumps),
+        speed=np.zeros(pumps),
+        stalled=np.zeros(pumps, np.bool_),
+        flow_cfs=np.zeros(flows),
+        carried_ft3=np.zeros(flows),
+        states=np.zeros(len(network.links.ids)),
+        mark=np.zeros(tanks + 2 * controlled),
+        value=np.zeros(1),
+        seconds=np.zeros(1, c_long),
+    )
+
+
 def _pumps(problem: Problem) -> Pumps:
     network = problem.network
     links = np.array([pump.link for pump in network.pumps], np.int64)
-    places = {
-        link: (station, rank)
-        for station, members in enumerate(problem.station_links)
-        for rank, link in enumerate(members)
-    }
-    station, rank = np.array([places.get(link, (-1, 0)) for link in links.tolist()], np.int64).T.copy()
-    feeds_tank = np.isin(network.links.end[links], [tank.node for tank in network.tanks])
-    speed, inlet, outlet = network.links.setting[links], network.links.start[links] + 1, network.links.end[links] + 1
-    shutoff_ft = [_shutoff_ft(pump, at) for pump, at in zip(network.pumps, speed.tolist(), strict=True)]
-    shutoff = np.array(shutoff_ft) * network.units.length_per_ft
-    return Pumps(links + 1, station, rank, speed, feeds_tank, inlet, outlet, shutoff)
+    return Pumps(
+        link=links + 1,
+        scheduled=np.isin(links, [link for station in problem.station_links for link in station]),
+        inlet=network.links.start[links] + 1,
+        outlet=network.links.end[links] + 1,
+        shutoff=np.array([_shutoff_ft(pump) for pump in network.pumps], np.float64) * network.units.length_per_ft,
+    )
 
 
-def _shutoff_ft(pump: Pump, speed: float) -> float:
+def _shutoff_ft(pump: Pump) -> float:
     """The most that EPANET lets a pump lift: its curve's first head, or a third more if that is its only point."""
     if not pump.heads:
         return np.inf
-    return speed**2 * pump.heads[0][1] * (1.33334 if len(pump.heads) == 1 else 1)
+    return pump.heads[0][1] * (1.33334 if len(pump.heads) == 1 else 1)
 
 
 def _tanks(project: Project, problem: Problem) -> Tanks:
-    network = problem.network
+    network, foot = problem.network, problem.network.units.length_per_ft
     nodes = np.array([tank.node for tank in network.tanks], np.int64)
     links = [np.flatnonzero((network.links.start == node) | (network.links.end == node)) + 1 for node in nodes]
+    empty, full = project.node_values(codes.MIN_LEVEL)[nodes], project.node_values(codes.MAX_LEVEL)[nodes]
+    measured_ft = problem.history.levels_ft if problem.history else np.full(len(nodes), np.nan)
     return Tanks(
         node=nodes + 1,
         elevation=project.node_values(codes.ELEVATION)[nodes],
-        empty=project.node_values(codes.MIN_LEVEL)[nodes],
-        full=project.node_values(codes.MAX_LEVEL)[nodes],
-        low=problem.bounds.min_level_ft * network.units.length_per_ft,
-        high=problem.bounds.max_level_ft * network.units.length_per_ft,
+        initial=project.node_values(codes.TANK_LEVEL)[nodes],
+        measured=np.clip(measured_ft * foot, empty, full),
+        empty=empty,
+        full=full,
+        low=problem.bounds.min_level_ft * foot,
+        high=problem.bounds.max_level_ft * foot,
         empty_volume=project.node_values(codes.MIN_VOLUME)[nodes],
         full_volume=project.node_values(codes.MAX_VOLUME)[nodes],
+        overflows=np.array([tank.can_overflow for tank in network.tanks], np.bool_),
         first_link=np.cumsum([0, *map(len, links)], dtype=np.int64),
         links=np.concatenate([np.zeros(0, np.int64), *links]),
         may_fill=problem.scenario.limits.full_tank == "close",
     )
+
+
+def _junctions(project: Project, problem: Problem) -> Junctions:
+    network, foot = problem.network, problem.network.units.length_per_ft
+    count, options = network.nodes.junctions, network.options
+    ground_ft, emits = network.nodes.elevation_ft[:count], network.nodes.emitter_cfs[:count] > 0
+    served_ft = emitter_ft = np.zeros(0)
+    if options.pressure_driven:
+        required = project.get("demandmodel", out=[c_int, c_double, c_double, c_double])[2]
+        asks = np.bincount(network.demands.junction, abs(network.demands.base_cfs), count) > 0
+        served_ft = np.where(asks, ground_ft + required / network.units.pressure_per_ft, -np.inf)
+    if options.emitter_backflow and emits.any():
+        emitter_ft = np.where(emits, ground_ft, -np.inf)
+    bounds = problem.bounds
+    return Junctions(bounds.min_head_ft * foot, bounds.max_head_ft * foot, served_ft * foot, emitter_ft * foot)

@@ -1,7 +1,7 @@
-"""The rules of feasibility, applied step by step to a run of the toolkit.
+"""A run of the toolkit, step by step.
 
-This is their one statement for EPANET. The functions run as plain Python, so that a few days cost no start-up time,
-and `compiled` hands the same ones to Numba. `counts` is always pumps running by `[station, period]`.
+The functions run as plain Python, so that a few days cost no start-up time, and `compiled` hands the same ones to
+Numba. `settings` is always `Problem.decided.settings`, by `[period, decided link]`.
 """
 
 import math
@@ -10,74 +10,130 @@ from typing import Any
 import numpy as np
 
 from pumpdb.core.reasons import Reason
-from pumpdb.hydraulics.epanet.project import Rig
+from pumpdb.hydraulics.epanet.allowances import DAMPED_LIMIT, DAMPED_MAX_CHECK
+from pumpdb.hydraulics.epanet.arrays import ToolkitProject
+from pumpdb.hydraulics.epanet.checks import (
+    OK,
+    UNBALANCED,
+    breach,
+    judge_flows,
+    judge_levels,
+    judge_pressures,
+    judge_pumps,
+    judge_tanks,
+    link_value,
+    node_value,
+)
 from pumpdb.network import codes
 from pumpdb.network.model import Floats, Ints
 
-OK, UNBALANCED, PUMP_HEAD = Reason.OK.value, Reason.UNBALANCED.value, Reason.PUMP_HEAD.value
-MIN_PRESSURE, MAX_PRESSURE = Reason.MIN_PRESSURE.value, Reason.MAX_PRESSURE.value
-TANK_EMPTY, TANK_FULL = Reason.TANK_EMPTY.value, Reason.TANK_FULL.value
-MIN_LEVEL, MAX_LEVEL, STEP_CAP = Reason.MIN_LEVEL.value, Reason.MAX_LEVEL.value, Reason.STEP_CAP.value
+STEP_CAP = Reason.STEP_CAP.value
 
-_NO_FLOW_CFS = 1e-6
-"""EPANET leaves a tank as it is at this flow or less."""
-
-_TOO_SOON_SECONDS = 0.5
-"""EPANET rounds a tank's time to its limit to whole seconds, and takes no notice of a limit zero seconds away."""
+_INSIDE = 1e-9
+"""EPANET refuses a level that rounding has put outside its tank."""
 
 
-def run_day(rig: Rig, counts: Ints, energy_kwh: Floats, patience: float) -> None:
+def run_day(project: ToolkitProject, settings: Floats, patience: float) -> None:
     """Run from time zero, giving up once a limit is broken by more than `patience`."""
-    run = rig.work.run[0]
-    begin(rig, counts, 0)
-    for period in range(counts.shape[1]):
-        run["energy_kwh"] = 0.0
-        run_period(rig, counts, period, patience, False)
-        energy_kwh[period] = run["energy_kwh"]
-        if run["excess"] > patience:
-            break
-
-
-def run_period(rig: Rig, counts: Ints, period: int, patience: float, marking: bool) -> None:
-    """Run on to a period's end. With `marking`, note its last solution so that `resume` can come back to it."""
-    run = rig.work.run[0]
-    end = (period + 1) * rig.clock.period_seconds
-    switch(rig, counts, period, period - 1)
-    for _ in range(rig.clock.step_cap):
-        solved = solve(rig, counts, period)
-        if not solved or run["excess"] > patience:
+    run_past(project, settings)
+    for period in range(project.clock.first_period, project.clock.periods):
+        if project.readings.run[0]["violation"] > patience:
             return
-        if marking and planned_end(rig) == end:
-            mark(rig)
-        move(rig)
+        run_period(project, settings, period, patience, False)
+
+
+def run_past(project: ToolkitProject, settings: Floats) -> None:
+    """Go from time zero to the first period that is judged, paying for those before it."""
+    start_day(project, settings)
+    for period in range(project.clock.first_period):
+        open_period(project, settings, period)
+        while project.readings.run[0]["now"] < (period + 1) * project.clock.period_seconds:
+            if not solve(project, period):
+                give_up_past(project)
+                return
+            move(project)
+        close_period(project, period)
+    start_judging(project)
+
+
+def start_day(project: ToolkitProject, settings: Floats) -> None:
+    """Begin at time zero, undoing the measured levels of an earlier run."""
+    if project.clock.first_period > 0:
+        set_levels(project, project.tanks.initial)
+    begin(project, settings, 0)
+
+
+def start_judging(project: ToolkitProject) -> None:
+    """Take the measured levels, and forgive whatever the periods already run have broken."""
+    readings = project.readings
+    set_levels(project, project.tanks.measured)
+    read_levels(project)
+    readings.run[0]["cut_share"] = math.inf
+    acquit(readings.run[0])
+    for tank in range(len(readings.lost_ft3)):
+        readings.lost_ft3[tank] = 0.0
+
+
+def give_up_past(project: ToolkitProject) -> None:
+    """With no solution in a period already run, there is none to plan from, whatever else that period broke."""
+    run = project.readings.run[0]
+    run["reason"] = OK
+    breach(run, UNBALANCED, project.clock.first_period, 0, 0.0, math.inf)
+
+
+def run_period(project: ToolkitProject, settings: Floats, period: int, patience: float, marking: bool) -> None:
+    """Run on to a period's end. With `marking`, note its last solution so that `resume` can come back to it."""
+    run = project.readings.run[0]
+    end = (period + 1) * project.clock.period_seconds
+    open_period(project, settings, period)
+    for _ in range(project.clock.step_cap):
+        if not solve(project, period) or run["violation"] > patience:
+            return
+        if marking and planned_end(project) == end:
+            mark(project)
+        move(project)
         if run["now"] >= end:
-            judge_levels(rig, period)
+            judge_levels(project, period)
+            close_period(project, period)
             return
     breach(run, STEP_CAP, period, 0, 0.0, math.inf)
 
 
-def begin(rig: Rig, counts: Ints, period: int) -> None:
-    """Put the model as it is at time zero, with the pumps of `period` running, and forget every earlier run."""
-    run = rig.work.run[0]
-    rig.calls.init(rig.at.project, codes.RESET_FLOWS)
-    switch(rig, counts, period, -1)
+def damp(project: ToolkitProject, damped: bool) -> None:
+    """Solve from now on with the options of a second try, or with the model's own."""
+    calls, handle, own = project.calls, project.at.handle, project.solver
+    calls.set_option(handle, codes.MAX_CHECK, float(DAMPED_MAX_CHECK) if damped else own.max_check)
+    calls.set_option(handle, codes.DAMP_LIMIT, DAMPED_LIMIT if damped else own.damp_limit)
+
+
+def begin(project: ToolkitProject, settings: Floats, period: int) -> None:
+    """Put the model as it is at time zero, with the decisions of `period`, and forget every earlier run."""
+    run = project.readings.run[0]
+    project.calls.init(project.at.handle, codes.RESET_FLOWS)
+    switch(project, settings, period, -1)
     run["now"] = 0
     run["solutions"] = 0
     run["cut_share"] = math.inf
     clear(run)
-    read_levels(rig)
+    read_levels(project)
 
 
 def clear(run: Any) -> None:
-    """Start the verdict, the sums and the margins afresh."""
-    run["reason"] = OK
-    run["excess"] = 0.0
-    run["held_full"] = 0
-    run["unbalanced"] = 0
-    run["most_trials"] = 0.0
+    """Start the verdict and the sums afresh."""
+    acquit(run)
     run["energy_kwh"] = 0.0
     run["cost"] = 0.0
     run["peak_kw"] = 0.0
+
+
+def acquit(run: Any) -> None:
+    """Forget all that has been judged, but not what has been spent."""
+    run["reason"] = OK
+    run["violation"] = 0.0
+    run["held_full"] = 0
+    run["unbalanced"] = 0
+    run["most_trials"] = 0.0
+    run["lost_ft3"] = 0.0
     run["tank_margin"] = math.inf
     run["head_margin"] = math.inf
     run["nearest_graze"] = math.inf
@@ -85,67 +141,98 @@ def clear(run: Any) -> None:
     run["nearest_shutoff"] = math.inf
 
 
-def switch(rig: Rig, counts: Ints, period: int, before: int) -> None:
-    """Start and stop the pumps that differ from the period `before`, or all if that is -1, as timed controls would."""
-    pumps = rig.pumps
-    for pump in range(len(pumps.link)):
-        station, rank = pumps.station[pump], pumps.rank[pump]
-        if station < 0:
+def open_period(project: ToolkitProject, settings: Floats, period: int) -> None:
+    """Take a period's decisions, and start its sums."""
+    readings = project.readings
+    switch(project, settings, period, period - 1)
+    readings.run[0]["energy_kwh"] = 0.0
+    readings.run[0]["cost"] = 0.0
+    for at in range(len(readings.carried_ft3)):
+        readings.carried_ft3[at] = 0.0
+
+
+def close_period(project: ToolkitProject, period: int) -> None:
+    """Enter a finished period in `by_period`."""
+    readings, by_period = project.readings, project.by_period
+    by_period.energy_kwh[period] = readings.run[0]["energy_kwh"]
+    by_period.cost[period] = readings.run[0]["cost"]
+    for at in range(len(readings.carried_ft3)):
+        by_period.flow_cfs[period, at] = readings.carried_ft3[at] / project.clock.period_seconds
+    for tank in range(len(readings.levels)):
+        by_period.levels[period, tank] = readings.levels[tank]
+
+
+def switch(project: ToolkitProject, settings: Floats, period: int, before: int) -> None:
+    """Set the links that differ from the period `before`, or all if that is -1, as timed controls would."""
+    decided = project.decided
+    for at in range(len(decided.link)):
+        setting = settings[period, at]
+        if before >= 0 and setting == settings[before, at]:
             continue
-        on = counts[station, period] > rank
-        if before < 0 or on != (counts[station, before] > rank):
-            code = codes.SETTING if on else codes.STATUS
-            rig.calls.set_link(rig.at.project, pumps.link[pump], code, pumps.speed[pump] if on else 0.0)
+        if math.isinf(setting):
+            project.calls.set_link(project.at.handle, decided.link[at], codes.STATUS, 1.0 if setting > 0 else 0.0)
+        else:
+            project.calls.set_link(project.at.handle, decided.link[at], codes.SETTING, setting * decided.unit[at])
 
 
-def solve(rig: Rig, counts: Ints, period: int) -> bool:
-    """Solve the network now and judge it. False if there is no solution to go on from.
+def solve(project: ToolkitProject, period: int) -> bool:
+    """Solve the network now and judge it. False if there is no solution to go on from, not even an unbalanced one.
 
     A held tank is judged first, because it often causes the other failures, an unbalanced network among them.
     """
-    run = rig.work.run[0]
-    warning = rig.calls.run(rig.at.project, rig.at.seconds)
+    calls, at, run = project.calls, project.at, project.readings.run[0]
+    warning = calls.run(at.handle, at.seconds)
+    calls.statistic(at.handle, codes.ITERATIONS, at.value)
+    trials, failed = project.readings.value[0], warning >= codes.FIRST_ERROR
     run["solutions"] += 1
-    rig.calls.statistic(rig.at.project, codes.ITERATIONS, rig.at.value)
-    run["most_trials"] = max(run["most_trials"], rig.work.value[0])
-    failed = warning >= codes.FIRST_ERROR
+    run["most_trials"] = max(run["most_trials"], trials)
+    run["faults"] = 0
     if not failed:
-        judge_tanks(rig, period)
-    if failed or warning == codes.UNBALANCED_WARNING:
+        judge_tanks(project, period)
+    # EPANET calls a solution balanced if its flows have settled, though the last trial still changed a status.
+    if failed or warning == codes.UNBALANCED_WARNING or trials > project.solver.trials:
         run["unbalanced"] = 1
         breach(run, UNBALANCED, period, 0, 0.0, math.inf)
-        if failed or rig.halts_unbalanced:
-            return False
-    rig.calls.nodes(rig.at.project, codes.HEAD, rig.at.heads)
-    judge_pumps(rig, counts, period)
-    judge_pressures(rig, period)
-    judge_levels(rig, period)
+    if failed:
+        return False
+    calls.nodes(at.handle, codes.HEAD, at.heads)
+    judge_pumps(project, period)
+    judge_pressures(project, period)
+    judge_levels(project, period)
+    judge_flows(project, period)
     return True
 
 
-def move(rig: Rig) -> None:
+def move(project: ToolkitProject) -> None:
     """Take one step from the last solution, and pay for it at the power and the price of its start."""
-    run, clock, power_kw = rig.work.run[0], rig.clock, rig.work.power_kw
-    planned_seconds = planned_end(rig) - run["now"]
-    rig.calls.set_time(rig.at.project, codes.HYDRAULIC_STEP, planned_seconds)
-    rig.calls.next(rig.at.project, rig.at.seconds)
-    seconds = rig.work.seconds[0]
+    readings, clock, run = project.readings, project.clock, project.readings.run[0]
+    planned_seconds = planned_end(project) - run["now"]
+    project.calls.set_time(project.at.handle, codes.HYDRAULIC_STEP, planned_seconds)
+    project.calls.next(project.at.handle, project.at.seconds)
+    seconds = readings.seconds[0]
     prices = following(clock.price_seconds, run["now"]) - 1
     total_kw = cost_per_hour = 0.0
-    for pump in range(len(power_kw)):
-        total_kw += power_kw[pump]
-        cost_per_hour += power_kw[pump] * clock.per_kwh[pump, prices]
+    for pump in range(len(readings.power_kw)):
+        total_kw += readings.power_kw[pump]
+        cost_per_hour += readings.power_kw[pump] * clock.per_kwh[pump, prices]
+    for at in range(len(readings.flow_cfs)):
+        readings.carried_ft3[at] += readings.flow_cfs[at] * seconds
+    for tank in range(len(readings.held)):
+        # EPANET drops what flows into a tank that is full and may not overflow.
+        if readings.held[tank] == 1 and readings.inflow_cfs[tank] > 0 and not project.tanks.overflows[tank]:
+            readings.lost_ft3[tank] += readings.inflow_cfs[tank] * seconds
+            run["lost_ft3"] += readings.inflow_cfs[tank] * seconds
     run["energy_kwh"] += total_kw * seconds / 3600
     run["cost"] += cost_per_hour * seconds / 3600
     run["peak_kw"] = max(run["peak_kw"], total_kw)
     run["now"] += seconds
     run["cut_share"] = (planned_seconds - seconds) / max(seconds, 1)
-    read_levels(rig)
+    read_levels(project)
 
 
-def planned_end(rig: Rig) -> int:
+def planned_end(project: ToolkitProject) -> int:
     """When the step that starts now will end, unless a tank, a control or a rule ends it sooner."""
-    now, clock = rig.work.run[0]["now"], rig.clock
+    now, clock = project.readings.run[0]["now"], project.clock
     return int(min(now + clock.step_seconds, clock.breaks[following(clock.breaks, now)]))
 
 
@@ -154,140 +241,39 @@ def following(ascending: Ints, now: int) -> int:
     return int(np.searchsorted(ascending, now, side="right"))
 
 
-def judge_tanks(rig: Rig, period: int) -> None:
-    """A tank is held when EPANET has shut a link to keep it at its limit, or the flow would carry it past."""
-    tanks, work, run = rig.tanks, rig.work, rig.work.run[0]
-    graze = math.inf
-    for tank in range(len(tanks.node)):
-        node, level = tanks.node[tank], work.levels[tank]
-        to_empty, to_full = level - tanks.empty[tank], tanks.full[tank] - level
-        inflow_cfs = node_value(rig, node, codes.DEMAND) / rig.scales.flow_per_cfs
-        empty = to_empty <= rig.scales.rounding and any_link_shut(rig, tank)
-        full = to_full <= rig.scales.rounding and any_link_shut(rig, tank)
-        if abs(inflow_cfs) > _NO_FLOW_CFS:
-            volume = node_value(rig, node, codes.TANK_VOLUME)
-            soon = volume + inflow_cfs * _TOO_SOON_SECONDS * rig.scales.volume_per_ft3
-            empty = empty or (inflow_cfs < 0 and soon < tanks.empty_volume[tank])
-            full = full or (inflow_cfs > 0 and soon > tanks.full_volume[tank])
-        if full:
-            run["held_full"] = 1
-        # How much further the last step was heading. A tank that stood still was not on its way anywhere.
-        moved = abs(level - work.levels_before[tank])
-        overshoot = moved * run["cut_share"] if moved > rig.scales.rounding and run["now"] > 0 else math.inf
-        if empty or (full and not tanks.may_fill):
-            breach(run, TANK_EMPTY if empty else TANK_FULL, period, node, level, overshoot)
-        elif run["now"] > 0:
-            gap = max(min(to_empty, math.inf if tanks.may_fill else to_full), 0.0)
-            run["nearest_limit"] = min(run["nearest_limit"], gap)
-            graze = min(graze, gap + overshoot)
-    if run["reason"] == OK:
-        run["nearest_graze"] = min(run["nearest_graze"], graze)
-
-
-def any_link_shut(rig: Rig, tank: int) -> bool:
-    tanks = rig.tanks
-    for at in range(tanks.first_link[tank], tanks.first_link[tank + 1]):
-        if link_value(rig, tanks.links[at], codes.STATE) == codes.HELD_SHUT:
-            return True
-    return False
-
-
-def judge_pumps(rig: Rig, counts: Ints, period: int) -> None:
-    """Every scheduled pump that is on must be lifting water, unless a full tank has rightly shut it."""
-    pumps, heads, run = rig.pumps, rig.work.heads, rig.work.run[0]
-    for pump in range(len(pumps.link)):
-        link, station = pumps.link[pump], pumps.station[pump]
-        rig.work.power_kw[pump] = link_value(rig, link, codes.POWER_KW)
-        if station >= 0 and counts[station, period] > pumps.rank[pump]:
-            state = link_value(rig, link, codes.STATE)
-            # At its shutoff head a pump has no flow, and EPANET's verdict goes by the sign of the rounding error.
-            gap = abs(pumps.shutoff[pump] - heads[pumps.outlet[pump] - 1] + heads[pumps.inlet[pump] - 1])
-            run["nearest_shutoff"] = min(run["nearest_shutoff"], gap)
-            if state == codes.CANNOT_LIFT or (state == codes.HELD_SHUT and not pumps.feeds_tank[pump]):
-                breach(run, PUMP_HEAD, period, link, 0.0, gap)
-
-
-def judge_pressures(rig: Rig, period: int) -> None:
-    gaps = rig.work.gaps
-    if len(gaps):
-        heads = rig.work.heads[: len(gaps)]
-        np.subtract(heads, rig.min_head, gaps)
-        judge_gaps(rig, MIN_PRESSURE, period)
-        np.subtract(rig.max_head, heads, gaps)
-        judge_gaps(rig, MAX_PRESSURE, period)
-
-
-def judge_gaps(rig: Rig, reason: int, period: int) -> None:
-    run = rig.work.run[0]
-    junction = int(rig.work.gaps.argmin())
-    gap = rig.work.gaps[junction]
-    if math.isnan(gap):
-        breach(run, UNBALANCED, period, 0, 0.0, math.inf)
-    elif gap < -rig.scales.rounding:
-        breach(run, reason, period, junction + 1, rig.work.heads[junction], -gap)
-    run["head_margin"] = min(run["head_margin"], gap)
-    run["nearest_limit"] = min(run["nearest_limit"], gap)
-
-
-def judge_levels(rig: Rig, period: int) -> None:
-    tanks, run = rig.tanks, rig.work.run[0]
-    for tank in range(len(tanks.node)):
-        level = rig.work.levels[tank]
-        above, below = level - tanks.low[tank], tanks.high[tank] - level
-        gap = min(above, below)
-        if gap < -rig.scales.rounding:
-            breach(run, MIN_LEVEL if above < below else MAX_LEVEL, period, tanks.node[tank], level, -gap)
-        # Steps last whole seconds, so a tank that touches its own limit can stand a hair beyond it.
-        own_gap = max(min(level - tanks.empty[tank], tanks.full[tank] - level), 0.0)
-        run["tank_margin"] = min(run["tank_margin"], gap, own_gap)
-        if run["now"] > 0:
-            run["nearest_limit"] = min(run["nearest_limit"], gap)
-
-
-def breach(run: Any, reason: int, period: int, place: int, found: float, excess: float) -> None:
-    """Keep the first limit broken, and the worst excess, which is never zero once there is one."""
-    if run["reason"] == OK:
-        run["reason"] = reason
-        run["period"] = period
-        run["breach_seconds"] = run["now"]
-        run["place"] = place
-        run["found"] = found
-    run["excess"] = max(run["excess"], excess, 1e-300)
-
-
-def mark(rig: Rig) -> None:
+def mark(project: ToolkitProject) -> None:
     """Note the time, the levels, and the state and setting of each controlled link, as just solved."""
-    work, tanks = rig.work, len(rig.work.levels)
-    work.run[0]["mark_seconds"] = work.run[0]["now"]
-    work.run[0]["mark_checksum"] = states_checksum(rig)
+    readings, tanks = project.readings, len(project.readings.levels)
+    readings.run[0]["mark_seconds"] = readings.run[0]["now"]
+    readings.run[0]["mark_checksum"] = states_checksum(project)
     for tank in range(tanks):
-        work.mark[tank] = work.levels[tank]
-    for at in range(len(rig.controlled)):
-        work.mark[tanks + 2 * at] = work.states[rig.controlled[at] - 1]
-        work.mark[tanks + 2 * at + 1] = link_value(rig, rig.controlled[at], codes.SETTING)
+        readings.mark[tank] = readings.levels[tank]
+    for at in range(len(project.controlled)):
+        readings.mark[tanks + 2 * at] = readings.states[project.controlled[at] - 1]
+        readings.mark[tanks + 2 * at + 1] = link_value(project, project.controlled[at], codes.SETTING)
 
 
-def states_checksum(rig: Rig) -> float:
+def states_checksum(project: ToolkitProject) -> float:
     """One number that differs when any link's state does."""
-    rig.calls.links(rig.at.project, codes.STATE, rig.at.states)
+    project.calls.links(project.at.handle, codes.STATE, project.at.states)
     checksum = 0
-    for state in rig.work.states:
+    for state in project.readings.states:
         checksum = (checksum * 11 + int(state)) % (2**53 - 111)
     return float(checksum)
 
 
-def read_levels(rig: Rig) -> None:
-    work, tanks = rig.work, rig.tanks
+def read_levels(project: ToolkitProject) -> None:
+    readings, tanks = project.readings, project.tanks
     for tank in range(len(tanks.node)):
-        work.levels_before[tank] = work.levels[tank]
-        work.levels[tank] = node_value(rig, tanks.node[tank], codes.HEAD) - tanks.elevation[tank]
+        readings.levels_before[tank] = readings.levels[tank]
+        readings.levels[tank] = node_value(project, tanks.node[tank], codes.HEAD) - tanks.elevation[tank]
 
 
-def node_value(rig: Rig, node: int, code: int) -> float:
-    rig.calls.node(rig.at.project, node, code, rig.at.value)
-    return float(rig.work.value[0])
-
-
-def link_value(rig: Rig, link: int, code: int) -> float:
-    rig.calls.link(rig.at.project, link, code, rig.at.value)
-    return float(rig.work.value[0])
+def set_levels(project: ToolkitProject, levels: Floats) -> None:
+    """Put the tanks at these levels, but for NaN. They become the initial levels too."""
+    tanks, handle = project.tanks, project.at.handle
+    for tank in range(len(tanks.node)):
+        level = levels[tank]
+        if not math.isnan(level) and project.calls.set_node(handle, tanks.node[tank], codes.TANK_LEVEL, level) != 0:
+            inside = min(max(level, tanks.empty[tank] + _INSIDE), tanks.full[tank] - _INSIDE)
+            project.calls.set_node(handle, tanks.node[tank], codes.TANK_LEVEL, inside)

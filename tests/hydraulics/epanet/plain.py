@@ -40,6 +40,8 @@ SMALL_KW = (80 / 0.3048) * (100 / 28.317) / 8.814 / 0.8 * 0.7457
 CHATTERING = (
     SMALL + "[CONTROLS]\nLINK limiter 1 IF NODE tower ABOVE 2.0102\nLINK limiter 100 IF NODE tower BELOW 2.0098\n"
 )
+# No solution can meet this head error, and neither more trials nor damping help.
+UNBALANCING = "HEADERROR 1e-30\n"
 
 
 def small(extra="", *, text=SMALL, hours=4, **keys):

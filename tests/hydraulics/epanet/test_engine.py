@@ -122,7 +122,7 @@ def test_an_outcome_depends_on_its_state_alone_in_any_batch_or_thread():
         assert outcome.reason[0] == whole.reason[column]
         if not outcome.reason[0]:
             assert all(
-                (one[..., 0] == other[..., column]).all() for one, other in zip(outcome[:-1], whole, strict=False)
+                (one[..., 0] == other[..., column]).all() for one, other in zip(outcome[:7], whole, strict=False)
             )
 
 

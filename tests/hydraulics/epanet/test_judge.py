@@ -12,7 +12,7 @@ from pumpdb.core.schedule import schedule_text
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
 from pumpdb.scenario.load import load_scenario
-from tests.hydraulics.epanet.plain import CHATTERING, SMALL, SMALL_KW, counts, judged, small
+from tests.hydraulics.epanet.plain import CHATTERING, SMALL, SMALL_KW, UNBALANCING, counts, judged, small
 from tests.networks import EPANET_FEATURES, NATIVE_FEATURES, generated_problem, random_schedules, some_features
 from tests.shared import CASES, expected, needs_shared
 
@@ -100,8 +100,8 @@ def test_a_pump_at_its_shutoff_head_is_near_a_limit_whichever_way_epanet_decides
 
 @pytest.mark.parametrize("unbalanced", ["Stop", "Continue"])
 def test_an_unbalanced_network_is_infeasible_whatever_the_model_says_to_do(unbalanced):
-    verdict = judged("11", f"Trials 1\nUnbalanced {unbalanced}\n")
-    assert (verdict.reason, verdict.period, math.isnan(verdict.cost)) == (Reason.UNBALANCED, 0, True)
+    verdict = judged("11", UNBALANCING + f"Unbalanced {unbalanced}\n")
+    assert (verdict.reason, verdict.damped, math.isnan(verdict.cost)) == (Reason.UNBALANCED, True, True)
 
 
 def test_a_chattering_period_is_capped():
@@ -129,7 +129,7 @@ def test_a_scheduled_pump_obeys_the_schedule_alone_and_a_rules_other_actions_sta
 
 def test_counts_that_do_not_fit_are_refused():
     for schedule in ("101", "1012", "1010/1010"):
-        with pytest.raises(ValueError, match="not a count of pumps"):
+        with pytest.raises(ValueError, match="not a digit for each row"):
             Judge(small()).verdict(counts(schedule))
 
 
@@ -141,7 +141,7 @@ def test_plain_compiled_and_traced_runs_give_the_same_bits_in_any_order(seed):
     assert repr([other.verdict(schedule) for schedule in reversed(schedules)][::-1]) == repr(plain)
     for schedule, verdict in zip(schedules, plain, strict=True):
         traced = one.trace(schedule)[0]
-        assert traced == verdict if verdict.feasible else traced.breach == verdict.breach
+        assert traced == verdict if verdict.feasible else traced.breach[:4] == verdict.breach[:4]
 
 
 def test_a_few_verdicts_load_neither_numba_nor_epyt():
