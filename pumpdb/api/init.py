@@ -15,10 +15,10 @@ import numpy as np
 
 from pumpdb.core.clock import DAY_SECONDS, Window, clock_text
 from pumpdb.core.errors import InputError
-from pumpdb.network import cautions, day, inp
+from pumpdb.network import cautions, day, inp, own_day
 from pumpdb.network.model import Network
 from pumpdb.network.read import read_network
-from pumpdb.network.survey import Survey, read_rules, scheduled_stations
+from pumpdb.network.survey import Survey, scheduled_stations
 from pumpdb.scenario import model_file
 from pumpdb.scenario.load import make_scenario
 from pumpdb.scenario.model import Scenario, Station, Tariff
@@ -215,9 +215,9 @@ class _Writer:
         return [
             *(({words[1]}, " ".join(words)) for words in controls if words[-1].upper() != "DISABLED"),
             *(
-                (rule.sets_links, f"rule {rule.name}, on {', '.join(sorted(rule.sets_links))}")
-                for rule in read_rules(text)
-                if rule.enabled
+                (links, f"rule {rule.name}, on {', '.join(sorted(links))}")
+                for rule in network.rule_list
+                if (links := {network.links.ids[action.link] for action in rule.actions})
             ),
             *(
                 ({name}, f"speed pattern {network.pattern_ids[pump.speed_pattern]}, on {name}")
@@ -239,7 +239,7 @@ class _Writer:
             yield f"# Tanks, with levels in {units.length}:"
             yield from _listing([self._tank_line(index) for index in range(len(network.tanks))])
             yield f"# min_level = {self._level_example(0.05)}"
-            for warning in cautions.on_tanks(self._scenario.network, leaving_pumps=self._too_many):
+            for warning in own_day.on_tanks(self._scenario.network, leaving_pumps=self._too_many):
                 self.notes.append(warning)
                 yield from _comment(warning)
         yield from ("", "# [[limits.max_pumps]]", '# during = "17:00-21:00"')

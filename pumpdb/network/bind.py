@@ -1,7 +1,9 @@
 """Join a scenario and one of its profiles to the model."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from math import gcd
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,26 +12,58 @@ from pumpdb.core.errors import InputError, did_you_mean
 from pumpdb.core.schedule import Decisions
 from pumpdb.network import day, limits, skeleton, survey
 from pumpdb.network.decided import decided_links
+from pumpdb.network.later_days import model_on_day
 from pumpdb.network.model import Action, LinkKind, LinkState, Network
-from pumpdb.network.problem import DecidedLinks, Problem
+from pumpdb.network.problem import ACCURACY, DecidedLinks, FlowBounds, Problem
 from pumpdb.network.read import read_network
-from pumpdb.scenario.model import Profile, Scenario, Station
+from pumpdb.scenario.model import ModelFile, Profile, Scenario, Station
 
-ACCURACY = 1e-5
 _FINEST_PATTERN_STEP_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class _Key:
+    """A scenario, equal to any other that differs only in its profiles and prices."""
+
+    parts: tuple[ModelFile, str]
+    scenario: Scenario = field(compare=False)
+
+
+class _Shared(NamedTuple):
+    """What all of a scenario's profiles have in common. `model` is the skeleton, if there is one."""
+
+    model: ModelFile
+    decisions: Decisions
+    decided: DecidedLinks
+    flows: FlowBounds
+
+
+@lru_cache(maxsize=8)
+def _shared(key: _Key) -> _Shared:
+    scenario = skeleton.apply(key.scenario)
+    model, horizon = read_network(scenario.network), scenario.horizon
+    flows = limits.flow_bounds(scenario, model)
+    stations = _stations(scenario, model)
+    decisions = Decisions(stations, scenario.valves, horizon.periods, horizon.period_seconds, scenario.limits.cyclic)
+    return _Shared(scenario.network, decisions, decided_links(scenario, model, decisions), flows)
 
 
 def bind(scenario: Scenario, profile: Profile) -> Problem:
     """One profile's day, ready to simulate. Whatever does not fit the model is an InputError."""
-    scenario = skeleton.apply(scenario)
-    model = read_network(scenario.network)
-    stations = _stations(scenario, model)
-    station_links = tuple(tuple(map(model.links.ids.index, station.pumps)) for station in stations)
     horizon = scenario.horizon
-
-    decisions = Decisions(stations, scenario.valves, horizon.periods, horizon.period_seconds, scenario.limits.cyclic)
-    decided = decided_links(scenario, model, decisions)
-
+    parts = (
+        horizon,
+        scenario.stations,
+        scenario.valves,
+        scenario.limits,
+        scenario.skeleton,
+        not scenario.tariff.prices,
+    )
+    file, decisions, decided, flows = _shared(_Key((scenario.network, repr(parts)), scenario))
+    if scenario.skeleton:
+        scenario = replace(scenario, network=file, skeleton=None)
+    moved = model_on_day(file, profile.day)
+    model = read_network(moved)
     network = _set_aside(model, decided)
     network = replace(
         network,
@@ -46,6 +80,10 @@ def bind(scenario: Scenario, profile: Profile) -> Problem:
     prices = day.prices(network, scenario.tariff, horizon.seconds)
     breaks = {*range(horizon.period_seconds, horizon.seconds + 1, horizon.period_seconds)}
     breaks.update(prices.start_seconds[1:].tolist())
+    if model.times.pattern_start_seconds and not read_network(file).times.pattern_start_seconds:
+        # A day that begins within a pattern step has a Pattern Start, with which EPANET overruns their changes.
+        step = model.times.pattern_step_seconds
+        breaks.update(range(step - model.times.pattern_start_seconds, horizon.seconds, step))
     if profile.demand is not None:
         _check_slices_fit(scenario, network, profile.name, profile.demand)
         network = day.with_demand(network, profile.demand)
@@ -55,12 +93,15 @@ def bind(scenario: Scenario, profile: Profile) -> Problem:
         profile=profile,
         network=network,
         decisions=decisions,
-        station_links=station_links,
+        station_links=tuple(
+            tuple(decided.link[decided.gate_row == row].tolist()) for row in range(len(decisions.stations))
+        ),
         prices=prices,
         bounds=limits.bounds(scenario, network),
         break_seconds=tuple(sorted(breaks)),
         decided=decided,
-        flows=limits.flow_bounds(scenario, model),
+        flows=flows,
+        moved_model=None if moved is file else moved,
     )
 
 

@@ -1,96 +1,186 @@
 """Valid input that may not do what its author expects, in words for the user."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from statistics import fmean
 
-from pumpdb.core.units import KW_PER_HP
-from pumpdb.network import inp
+import numpy as np
+
+from pumpdb.core.clock import DAY_SECONDS
+from pumpdb.core.units import KW_PER_HP, METRES_PER_FT
+from pumpdb.network import inp, later_days
 from pumpdb.network.bind import bind, demand_multipliers
-from pumpdb.network.own_day import run_own_day
+from pumpdb.network.connections import components
+from pumpdb.network.model import LinkKind, Network
+from pumpdb.network.old_forms import outgrows_epanet
 from pumpdb.network.problem import Problem
 from pumpdb.network.read import read_network
+from pumpdb.network.speeds import default_speed, model_speeds, starting_speed
 from pumpdb.scenario.model import ModelFile, Profile, Scenario
 
-_WORDS_READ = 40
 _USUAL_DEMAND_RATIO = 1.5
+_MOST_NAMED = 6
+_EMITTER_ROOM_FT = 10 / METRES_PER_FT
+"""An emitter with less static pressure than this may lose it all to friction."""
 
 
 def on_problem(problem: Problem) -> list[str]:
     """Every caution that must reach every answer drawn from this day."""
-    return on_profile(problem.scenario, problem.profile)
+    model = problem.scenario.network
+    unlisted = tuple(pump for station in problem.stations if not station.speeds for pump in station.pumps)
+    return [
+        *on_model(model),
+        *_on_speeds(model, unlisted),
+        *_on_closing_tanks(problem),
+        *_on_days(problem),
+        *_on_demands(problem.scenario, problem.profile),
+    ]
 
 
 def on_profile(scenario: Scenario, profile: Profile) -> list[str]:
-    """What whoever searches a profile should be told."""
-    return [*on_model(scenario.network), *_on_demands(scenario, profile)]
+    """The same, for a profile that is not bound yet."""
+    return on_problem(bind(scenario, profile))
 
 
 @lru_cache(maxsize=8)
 def on_model(model: ModelFile) -> tuple[str, ...]:
-    """Where EPANET 2.3.5, the judge, silently takes a model otherwise than it reads."""
-    return tuple(_on_model(model))
-
-
-def _on_model(model: ModelFile) -> Iterator[str]:
+    """Where EPANET 2.3.5, the judge, takes a model otherwise than it reads, and what may make no day feasible."""
     network = read_network(model)
-    lines = [line for line in inp.lines(model.text) if line.data and line.section in ("[PATTERNS]", "[TANKS]")]
-    if long := [line for line in lines if line.section == "[PATTERNS]" and len(line.words) > _WORDS_READ]:
+    return (*_on_lines(model, network), *_on_pumps(model, network), *_on_outflows(model, network))
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few ids, in quotes."""
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(f'"{name}"' for name in names[:_MOST_NAMED]) + more
+
+
+def _on_lines(model: ModelFile, network: Network) -> Iterator[str]:
+    if long := list(filter(outgrows_epanet, inp.section(model.text, "[PATTERNS]"))):
+        names = list(dict.fromkeys(line.words[0] for line in long))
         yield (
-            f"{model.name}, line {long[0].number}: EPANET reads only {_WORDS_READ - 1} multipliers a line, so pattern "
-            f'"{long[0].words[0]}" loses some. Spread each long pattern over several lines that begin with its id.'
+            f"{model.name}, line {long[0].number}: pattern(s) {listed(names)} are read whole here, and wrapped in "
+            f"exports. EPANET itself would have cut the line at {inp.MAX_WORDS - 1} multipliers, or refused it, so "
+            "its results for this file differ. Spread each over several lines that begin with its id."
+        )
+    for line in [x for x in inp.section(model.text, "[CURVES]") if len(x.words) > 4 and inp.number(x.words[3])][:1]:
+        yield (
+            f'{model.name}, line {line.number}: EPANET reads one point a line, so curve "{line.words[0]}" loses the '
+            "others on it. Give each point a line that begins with the curve's id."
         )
     fixed = {network.nodes.ids[reservoir.node] for reservoir in network.reservoirs}
-    for line in lines:
-        if line.section == "[TANKS]" and len(line.words) > 5 and line.words[0] in fixed:
+    for line in inp.section(model.text, "[TANKS]"):
+        if len(line.words) > 5 and line.words[0] in fixed:
             yield (
                 f'{model.name}, line {line.number}: tank "{line.words[0]}" has a diameter of 0, so to EPANET it is a '
                 "reservoir whose level never moves. Give it a diameter, even if it has a volume curve."
             )
-    powered = [network.links.ids[pump.link] for pump in network.pumps if pump.kind == "constant-power"]
+
+
+def _on_pumps(model: ModelFile, network: Network) -> Iterator[str]:
+    ids = network.links.ids
+    powered = [ids[pump.link] for pump in network.pumps if pump.kind == "constant-power"]
     if powered and network.units.length == "m":
         yield (
             f"{model.name}: in metric units EPANET 2.3.5 works constant-power pumps ({', '.join(powered)}) "
             f"{1 / KW_PER_HP - 1:.0%} harder than stated. Give them head curves, or multiply POWER by {KW_PER_HP}."
         )
+    best = {ids[x.link]: max((y for _, y in x.efficiencies), default=x.efficiency_percent) for x in network.pumps}
+    if fractions := [pump for pump, percent in best.items() if percent <= 1]:
+        yield (
+            f"{model.name}: pump(s) {listed(fractions)} are at most 1% efficient, since EPANET reads efficiencies as "
+            "percentages. If they are fractions, multiply them by 100."
+        )
 
 
-def on_tanks(model: ModelFile, *, leaving_pumps: bool) -> Iterator[str]:
-    """What the model's own operation does that no feasible schedule may. Without controls there is none.
+def _on_outflows(model: ModelFile, network: Network) -> Iterator[str]:
+    nodes, options = network.nodes, network.options
+    if options.pressure_driven:
+        yield (
+            f"{model.name} has pressure-driven demand. A schedule must deliver every demand in full, so each "
+            "junction with one needs the model's Required Pressure all day."
+        )
+    emitters = np.flatnonzero(nodes.emitter_cfs[: nodes.junctions])
+    if options.emitter_backflow and len(emitters):
+        zone = components(network, network.links.kind != LinkKind.PUMP)
+        heads_ft = {reservoir.node: nodes.elevation_ft[reservoir.node] for reservoir in network.reservoirs}
+        heads_ft |= {tank.node: nodes.elevation_ft[tank.node] + tank.min_level_ft for tank in network.tanks}
+        lowest_ft = {zone[node]: head_ft for node, head_ft in sorted(heads_ft.items(), key=lambda pair: -pair[1])}
+        high = [x for x in emitters if nodes.elevation_ft[x] + _EMITTER_ROOM_FT > lowest_ft.get(zone[x], -np.inf)]
+        if high:
+            yield (
+                f"{model.name}: the emitter(s) at junction(s) {listed([nodes.ids[x] for x in high])} may lose their "
+                "pressure, and EPANET then draws water in through them. No such day is feasible. To let them run dry "
+                "instead, add Backflow Allowed NO to the model's [OPTIONS]."
+            )
 
-    Tanks that merely end the day low are named beside other trouble, or if some pumps may be left to their controls.
-    """
+
+@lru_cache(maxsize=8)
+def _on_speeds(model: ModelFile, pumps: tuple[str, ...]) -> tuple[str, ...]:
+    """Which speed was taken, where the model gives a scheduled pump more than one."""
     network = read_network(model)
-    links, ids = network.links, network.nodes.ids
-    driven = {control.link for control in network.controls} | {x for rule in network.rule_actions for x, _ in rule}
-    if not any(pump.link in driven for pump in network.pumps):
+    stated = {
+        line.words[0]: inp.number(value)
+        for line in inp.section(model.text, "[PUMPS]")
+        for key, value in zip(line.words[3::2], line.words[4::2], strict=False)
+        if key.upper().startswith("SPEE")
+    }
+    found: dict[str, list[str]] = {}
+    for pump in pumps:
+        link = network.links.ids.index(pump)
+        speeds, taken = model_speeds(network, link), default_speed(network, link)
+        if len(speeds) > 1:
+            given = ", ".join(f"{x:g}" for x in speeds) if len(speeds) < 6 else f"{speeds[0]:g} to {speeds[-1]:g}"
+            which = "at which it starts" if starting_speed(network, link) else "the greatest"
+            found.setdefault(f"at speeds of {given}. A schedule takes {taken:g}, {which}", []).append(pump)
+        elif (speed := stated.get(pump)) not in (None, 0, 1, taken):
+            why = "since a status, a pattern or a control replaces it"
+            found.setdefault(f"never at its SPEED of {speed:g}, {why}. A schedule takes {taken:g}", []).append(pump)
+    return tuple(
+        f"{model.name} runs pump(s) {listed(names)} {said}. For others, give the station its speeds."
+        for said, names in found.items()
+    )
+
+
+def _on_closing_tanks(problem: Problem) -> Iterator[str]:
+    """EPANET shuts a link of a full tank without regard to what is at its other end, or to what the link is."""
+    if problem.scenario.limits.full_tank != "close":
         return
-    day = run_own_day(model)
-    full, empty, stranded, lower = (", ".join(ids[node] for node in nodes) for nodes in day)
-    if full:
+    network, name = problem.network, problem.scenario.network.name
+    links, ids = network.links, network.nodes.ids
+    closing = [tank.node for tank in network.tanks if not tank.can_overflow]
+    into = np.isin(links.end, closing)
+    scheduled = [link for station in problem.station_links for link in station if into[link]]
+    for tank in dict.fromkeys(links.end[scheduled].tolist()):
         yield (
-            f"Under its own controls the model holds tank(s) {full} full, so few schedules or none may be feasible. "
-            'If an altitude valve allows that, set full_tank = "close", which takes the slower engine.'
+            f"{name}: pump(s) {listed([links.ids[x] for x in scheduled if links.end[x] == tank])} end at tank "
+            f'"{ids[tank]}", so when it is full EPANET shuts the pump itself, and no day on which it is then '
+            "scheduled is feasible. Put a junction and a short pipe between the pump and the tank."
         )
-    if empty:
+    for link in np.flatnonzero(into & np.isin(links.start, closing) & (links.kind != LinkKind.PUMP)):
         yield (
-            f"Under its own controls the model runs tank(s) {empty} empty, which no feasible schedule may do. "
-            "If none is found, give a profile higher initial_levels or a lower demand_scale."
+            f'{name}: "{links.ids[link]}" joins tanks "{ids[links.start[link]]}" and "{ids[links.end[link]]}" '
+            "directly, and EPANET can lose water into one that is full. A day that loses 1% of its demand so is not "
+            "feasible. Put a junction between them."
         )
-    if stranded:
-        ends = zip(links.ids, links.start.tolist(), links.end.tolist(), strict=True)
-        own = ", ".join(link for link, *nodes in ends if set(nodes) & set(day.stranded))
+
+
+def _on_days(problem: Problem) -> Iterator[str]:
+    scenario, profile = problem.scenario, problem.profile
+    network = read_network(scenario.network)
+    used = later_days.patterns_in_use(network, demands=profile.demand is None, prices=scenario.tariff.prices is None)
+    if long := later_days.outlasting(network, used, scenario.horizon.seconds):
+        days = max(len(network.patterns[x]) for x in long) * network.times.pattern_step_seconds / DAY_SECONDS
         yield (
-            f"Under its own controls the model leaves tank(s) {stranded} empty all through a second day, so perhaps "
-            "no schedule can supply them. Check the model's pumps, elevations and demands, or take them out "
-            f"of service by closing {own} in its [STATUS]."
+            f"{scenario.network.name}: pattern(s) {listed([network.pattern_ids[x] for x in long])} last {days:.3g} "
+            f'days and outlast the horizon. Profile "{profile.name}" is their day {profile.day}; for another, give '
+            "a profile its day."
         )
-    if lower and (full or empty or stranded or leaving_pumps):
+    elif profile.day > 1 and not later_days.outlasting(network, used, 0):
         yield (
-            f"Under its own controls the model ends the day with tank(s) {lower} lower than they began. If no "
-            'schedule refills them, as when their pumps are not scheduled, set end_level = "free" and keep a reserve '
-            "with min_level, or give a profile lower initial_levels."
+            f'{scenario.source}: profile "{profile.name}" has day = {profile.day}, but no pattern that it uses '
+            "lasts longer than a day and differs after the first."
         )
 
 
@@ -98,7 +188,7 @@ def _on_demands(scenario: Scenario, profile: Profile) -> Iterator[str]:
     """Multipliers of another size than the patterns that they replace, as when those hold flows."""
     if profile.demand is None:
         return
-    mean, own = fmean(profile.demand), fmean(own_multipliers(scenario))
+    mean, own = fmean(profile.demand), fmean(own_multipliers(scenario, profile.day))
     if own > 0 and not 1 / _USUAL_DEMAND_RATIO <= mean / own <= _USUAL_DEMAND_RATIO:
         yield (
             f'{scenario.source}: the demand multipliers of profile "{profile.name}" average {mean:.3g}, and the '
@@ -107,6 +197,6 @@ def _on_demands(scenario: Scenario, profile: Profile) -> Iterator[str]:
         )
 
 
-def own_multipliers(scenario: Scenario) -> tuple[float, ...]:
+def own_multipliers(scenario: Scenario, day: int = 1) -> tuple[float, ...]:
     """The multipliers with which a profile would draw as much as the model's own patterns, all through the day."""
-    return demand_multipliers(bind(replace(scenario, skeleton=None), Profile()))
+    return demand_multipliers(bind(replace(scenario, skeleton=None), Profile(day=day)))

@@ -7,6 +7,7 @@ from math import gcd
 import numpy as np
 
 from pumpdb.core.clock import DAY_SECONDS
+from pumpdb.network.inp import unused_id
 from pumpdb.network.model import Floats, Ints, Network, Times
 from pumpdb.network.problem import Prices
 from pumpdb.scenario.model import Tariff
@@ -83,12 +84,6 @@ def with_demand(network: Network, multipliers: Sequence[float]) -> Network:
         pattern_ids=(*network.pattern_ids, unused_id("pumpdb-demand", network.pattern_ids)),
         demands=replace(network.demands, pattern=np.full_like(network.demands.pattern, len(network.patterns))),
     )
-
-
-def unused_id(stem: str, taken: Sequence[str]) -> str:
-    """The stem, numbered if the model already has that id, as one exported from here does."""
-    names = (stem if number == 1 else f"{stem}-{number}" for number in range(1, len(taken) + 2))
-    return next(name for name in names if name not in taken)
 
 
 def prices(network: Network, tariff: Tariff, horizon_seconds: int) -> Prices:

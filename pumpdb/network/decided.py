@@ -5,10 +5,10 @@ import numpy as np
 from pumpdb.core.errors import InputError
 from pumpdb.core.schedule import MAX_OPTIONS, Decisions, Valve
 from pumpdb.core.units import setting_unit
-from pumpdb.network import survey
 from pumpdb.network.limits import link_index
 from pumpdb.network.model import LinkKind, Network
 from pumpdb.network.problem import CLOSED, OPEN, DecidedLinks
+from pumpdb.network.speeds import default_speed
 from pumpdb.scenario.model import Scenario
 
 
@@ -17,7 +17,7 @@ def decided_links(scenario: Scenario, model: Network, decisions: Decisions) -> D
     entries = []
     for row, station in enumerate(decisions.stations):
         for rank, link in enumerate(map(model.links.ids.index, station.pumps)):
-            speeds = station.speeds or (survey.running_speed(model, link),)
+            speeds = station.speeds or (default_speed(model, link),)
             entries.append((link, row, rank, decisions.speed_rows.get(row, row), speeds))
     for row, valve in zip(decisions.valve_rows, decisions.valves, strict=True):
         link = link_index(scenario, model, "valves.link", valve.link)

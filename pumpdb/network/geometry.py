@@ -58,8 +58,8 @@ def read_map(model: ModelFile, network: Network) -> tuple[tuple[MapNode, ...], t
 
 
 def _points(model: ModelFile) -> Iterator[tuple[str, str, Point]]:
-    for line in inp.lines(model.text):
-        if line.section in ("[COORDINATES]", "[VERTICES]") and len(words := line.words) >= 3:
+    for line in (*inp.section(model.text, "[COORDINATES]"), *inp.section(model.text, "[VERTICES]")):
+        if len(words := line.words) >= 3:
             try:
                 x, y = float(words[1]), float(words[2])
             except ValueError:

@@ -1,20 +1,19 @@
 """The text of an .inp file, cut into lines and words as EPANET cuts it."""
 
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 MAX_ID_BYTES = 31
 MAX_LINE_BYTES = 1022
+MAX_WORDS = 40
 
 _WORD = re.compile(r'"([^"]*)"?|([^ \t\r]+)')
-_FREE_TEXT = ("[TITLE]", "[LABELS]", "[BACKDROP]", "[TAGS]")
-_MAX_WORD = 64
-_SECTIONS_WITH_TIMES = ("[TIMES]", "[CONTROLS]", "[RULES]")
+_NO_HYDRAULICS = ("", "[TITLE]", "[LABELS]", "[BACKDROP]", "[TAGS]", "[COORDINATES]", "[VERTICES]")
 _SECTION = re.compile(r"\[[^\]\s]*\]?")
-_LEAST_WORDS = {"[PIPES]": 3, "[PUMPS]": 3, "[VALVES]": 5}
-_SPECIAL_SPACE = re.compile(r"[\xa0\u2000-\u200b\u202f\u3000]")
-_FOUR_PART_TIME = re.compile(r"\s[\d.]+(:[\d.]+){3,}(\s+[AP]M|\s+DISABLED)*$", re.IGNORECASE)
+_VALUES_A_LINE = 6
 
 
 class Line(NamedTuple):
@@ -27,6 +26,8 @@ class Line(NamedTuple):
 
     @property
     def words(self) -> list[str]:
+        if self.data.isascii() and '"' not in self.data:
+            return self.data.split()
         return [quoted or bare for quoted, bare in _WORD.findall(self.data)]
 
     def starts_with(self, *keywords: str) -> bool:
@@ -34,85 +35,108 @@ class Line(NamedTuple):
         words = self.words
         return len(words) >= len(keywords) and all(map(str.startswith, map(str.upper, words), keywords))
 
-
-def lines(text: str) -> Iterator[Line]:
-    """Every line before [END], with the section it lies in."""
-    section = ""
-    for number, line in enumerate(text.split("\n"), start=1):
-        data = line.partition(";")[0].strip(" \t\r")
-        if heading := _SECTION.match(data):
-            section, data = heading[0].upper(), ""
-            if section.startswith("[END]"):
-                return
-        yield Line(number, section, line, data)
+    def saying(self, *words: str | float) -> "Line":
+        """The same line with other words before its comment."""
+        data = line_of(*words)
+        return self._replace(text=" ;".join([data, *self.text.split(";", 1)[1:]]), data=data.strip())
 
 
-def _is_solved_from(line: Line) -> bool:
-    """False for free text, and for a line that names another file: a map, a report or saved hydraulics."""
+@lru_cache(maxsize=8)
+def lines(text: str) -> tuple[Line, ...]:
+    """Every line before [END], with the section it lies in. A model's text is cut up once, here."""
+    found, name = [], ""
+    for at, line in enumerate(text.split("\n"), start=1):
+        data = line.partition(";")[0].strip(" \t\r\f\v\x1c\x1d\x1e\x1f")
+        if data[:1] == "[" and (heading := _SECTION.match(data)):
+            name, data = heading[0].upper(), ""
+            if name.startswith("[END]"):
+                break
+        found.append(Line(at, name, line, data))
+    return tuple(found)
+
+
+def section(text: str, name: str) -> Sequence[Line]:
+    """The lines that hold data in all the sections of that name, such as "[PUMPS]"."""
+    return _sections(text).get(name, ())
+
+
+@lru_cache(maxsize=8)
+def _sections(text: str) -> dict[str, list[Line]]:
+    found = defaultdict(list)
+    for line in lines(text):
+        if line.data:
+            found[line.section].append(line)
+    return dict(found)
+
+
+def number(word: str) -> float | None:
+    try:
+        return float(word)
+    except ValueError:
+        return None
+
+
+def line_of(*words: str | float) -> str:
+    """Words as one line. Numbers keep every digit."""
+    texts = (word if isinstance(word, str) else repr(float(word)).removesuffix(".0") for word in words)
+    return " " + " ".join(f'"{text}"' if " " in text else text for text in texts)
+
+
+def wrapped(first: str, values: Sequence[str | float]) -> list[str]:
+    """A long list, such as a pattern, as short lines that each begin with the same word."""
+    return [line_of(first, *values[at : at + _VALUES_A_LINE]) for at in range(0, len(values), _VALUES_A_LINE)]
+
+
+def span_text(seconds: int) -> str:
+    return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def timer_text(seconds: int) -> str:
+    """EPANET turns a control's time into hours and truncates it back to seconds, which can lose one."""
+    hours = seconds // 3600 + seconds // 60 % 60 / 60 + seconds % 60 / 3600
+    return span_text(seconds) if int(3600 * hours) == seconds else f"{(seconds + 0.25) / 3600:.6f}"
+
+
+def unused_id(stem: str, taken: Sequence[str]) -> str:
+    """The stem, numbered if the model already has that id, as one exported from here does."""
+    names = (stem if count == 1 else f"{stem}-{count}" for count in range(1, len(taken) + 2))
+    return next(name for name in names if name not in taken)
+
+
+def is_solved_from(line: Line) -> bool:
+    """False for free text and the drawing, and for a line that names another file: a map, a report or hydraulics."""
     if line.section == "[OPTIONS]":
         return not (line.starts_with("HYDR") or line.starts_with("MAP"))
     if line.section == "[REPORT]":
         return not line.starts_with("FILE")
-    return bool(line.section) and line.section not in _FREE_TEXT
+    return line.section not in _NO_HYDRAULICS
 
 
-def _is_setting(line: Line) -> bool:
-    """Whether a line holds only keywords and numbers, and so no id, in which any character may stand."""
-    named = line.starts_with("PATT") or line.starts_with("QUAL")
-    return line.section == "[TIMES]" or (
-        line.section == "[OPTIONS]" and _is_solved_from(line) and not (named and len(line.words) > 1)
-    )
-
-
-def hazards(text: str) -> Iterator[tuple[Line, str]]:
-    """Faults on which EPANET's reader crashes, or drops the line, instead of reporting them; each with its line."""
-    in_rule = False
-    for line in lines(text):
-        data = line.data or line.section
-        if len(data) > _MAX_WORD or line.section in _SECTIONS_WITH_TIMES:
-            if not _is_solved_from(line):
-                continue
-            if len(data.encode("utf-8", "replace")) > MAX_LINE_BYTES:
-                yield line, f"a line of over {MAX_LINE_BYTES} characters"
-            elif any(len(word) > _MAX_WORD for word in line.words or [data]):
-                yield line, f"a word of over {_MAX_WORD} characters"
-            elif line.section in _SECTIONS_WITH_TIMES and _FOUR_PART_TIME.search(data):
-                yield line, "a time with more than hours, minutes and seconds"
-        too_short = line.section in _LEAST_WORDS and 0 < len(line.words) < _LEAST_WORDS[line.section]
-        if (too_short or _is_setting(line)) and _SPECIAL_SPACE.search(line.data):
-            yield line, "words with a special space, such as a no-break one, between them"
-        elif too_short:
-            yield line, "a link with too few values"
-        if line.section == "[RULES]" and line.data:
-            in_rule = in_rule or (line.starts_with("RULE") and len(line.words) == 2)
-            if not in_rule:
-                yield line, 'rules that do not begin with "RULE" and a name'
-            elif line.starts_with("PRIORITY") and len(line.words) < 2:
-                yield line, "a priority with no value"
-
-
-def bare_text(text: str) -> str:
+def bare_text(source: Iterable[Line] | str) -> str:
     """The model without its comments and free text, which can outgrow EPANET's line limit once re-encoded."""
-    kept, section = [], ""
-    for line in lines(text):
-        if line.section != section:
-            section = line.section
-            kept.append(section)
-        elif _is_solved_from(line):
+    kept, name = [], ""
+    for line in lines(source) if isinstance(source, str) else source:
+        if line.section != name:
+            name = line.section
+            kept.append(name)
+        if line.data and is_solved_from(line):
             kept.append(_padded(line.data))
     return "\n".join(kept) + "\n"
 
 
 def padded_text(text: str) -> str:
     """The model with room after each line that has a quoted id."""
-    padded = [_padded(line.text) if _is_solved_from(line) else line.text for line in lines(text)]
+    if '"' not in text:
+        return text
+    prose = ("", "[TITLE]", "[LABELS]", "[BACKDROP]")
+    padded = [line.text if line.section in prose else _padded(line.text) for line in lines(text)]
     return "\n".join([*padded, *text.split("\n")[len(padded) :]])
 
 
 def _padded(text: str) -> str:
     """EPANET loses count at a quoted word, and reads on into the comment or an earlier line. Let it find blanks."""
     data, _, comment = text.partition(";")
-    quoted = re.findall(r'(?<![^ \t])"[^"]*"', data)
+    quoted = '"' in data and re.findall(r'(?<![^ \t])"[^"]*"', data)
     if not quoted:
         return text
     room = " " * len("".join(quoted).encode("utf-8", "replace"))

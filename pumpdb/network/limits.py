@@ -33,7 +33,7 @@ def has_demand(network: Network) -> NDArray[np.bool_]:
 
 
 def bounds(scenario: Scenario, network: Network) -> Bounds:
-    """The limits by junction and by tank, from the network's initial levels. Those that nothing can meet are refused."""
+    """The limits by junction and by tank. Those that nothing can meet are refused."""
     limits, units = scenario.limits, network.units
     demanding = has_demand(network)
     low = _pressures(scenario, network, "min_pressure", limits.min_pressure, -np.inf)

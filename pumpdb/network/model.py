@@ -3,7 +3,8 @@
 Indices count from zero in the toolkit's order, so junctions come before tanks and reservoirs. -1 means none.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
@@ -135,6 +136,7 @@ class Tank:
     max_level_ft: float
     volumes: Curve
     can_overflow: bool
+    has_curve: bool = False
 
     def volume_ft3(self, level_ft: float) -> float:
         levels, volumes = zip(*self.volumes, strict=True)
@@ -254,7 +256,10 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Everything in a model that bears on its hydraulics. Disabled controls and rules are left out."""
+    """Everything in a model that bears on its hydraulics. Disabled controls and rules are left out.
+
+    `valve_curves` has each GPV's (cfs, ft of head lost) points, by link.
+    """
 
     units: Units
     times: Times
@@ -270,6 +275,7 @@ class Network:
     rule_list: tuple[Rule, ...] = ()
     demand_charge: float = 0.0
     pattern_ids: tuple[str, ...] = ()
+    valve_curves: Mapping[int, Curve] = field(default_factory=dict)
 
     @property
     def rules(self) -> int:

@@ -70,3 +70,41 @@ def _levels(model: ModelFile, network: Network) -> Iterator[tuple[int, Floats]]:
             yield now.value, (heads_ft - network.nodes.elevation_ft)[nodes]
             if not step.value:
                 return
+
+
+def on_tanks(model: ModelFile, *, leaving_pumps: bool) -> Iterator[str]:
+    """What the model's own operation does that no feasible schedule may. Without controls there is none.
+
+    Tanks that merely end the day low are named beside other trouble, or if some pumps may be left to their controls.
+    """
+    network = read_network(model)
+    links, ids = network.links, network.nodes.ids
+    driven = {control.link for control in network.controls} | {x for rule in network.rule_actions for x, _ in rule}
+    if not any(pump.link in driven for pump in network.pumps):
+        return
+    day = run_own_day(model)
+    full, empty, stranded, lower = (", ".join(ids[node] for node in nodes) for nodes in day)
+    if full:
+        yield (
+            f"Under its own controls the model holds tank(s) {full} full, so few schedules or none may be feasible. "
+            'If an altitude valve allows that, set full_tank = "close", which takes the slower engine.'
+        )
+    if empty:
+        yield (
+            f"Under its own controls the model runs tank(s) {empty} empty, which no feasible schedule may do. "
+            "If none is found, give a profile higher initial_levels or a lower demand_scale."
+        )
+    if stranded:
+        ends = zip(links.ids, links.start.tolist(), links.end.tolist(), strict=True)
+        own = ", ".join(link for link, *nodes in ends if set(nodes) & set(day.stranded))
+        yield (
+            f"Under its own controls the model leaves tank(s) {stranded} empty all through a second day, so perhaps "
+            "no schedule can supply them. Check the model's pumps, elevations and demands, or take them out "
+            f"of service by closing {own} in its [STATUS]."
+        )
+    if lower and (full or empty or stranded or leaving_pumps):
+        yield (
+            f"Under its own controls the model ends the day with tank(s) {lower} lower than they began. If no "
+            'schedule refills them, as when their pumps are not scheduled, set end_level = "free" and keep a reserve '
+            "with min_level, or give a profile lower initial_levels."
+        )

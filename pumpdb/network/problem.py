@@ -8,7 +8,11 @@ from numpy.typing import ArrayLike
 
 from pumpdb.core.schedule import Counts, Decisions, Station
 from pumpdb.network.model import Floats, Ints, Network
-from pumpdb.scenario.model import Profile, Scenario
+from pumpdb.scenario.model import ModelFile, Profile, Scenario
+
+ACCURACY, LEAST_TRIALS = 1e-5, 1000
+DAMPED_MAX_CHECK, DAMPED_LIMIT = 100, 0.01
+"""EPANET's options for judging a day, and those with which one that does not balance is run once more."""
 
 CLOSED, OPEN = -np.inf, np.inf
 """The settings of a decided link that is shut, and of a valve or pipe that is wide open."""
@@ -109,6 +113,12 @@ class Problem:
     decided: DecidedLinks = field(repr=False)
     flows: FlowBounds = field(repr=False)
     history: History | None = None
+    moved_model: ModelFile | None = field(default=None, repr=False)
+
+    @property
+    def model(self) -> ModelFile:
+        """What EPANET opens: the scenario's model, moved to the profile's `day`."""
+        return self.moved_model or self.scenario.network
 
     @property
     def stations(self) -> tuple[Station, ...]:

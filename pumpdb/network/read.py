@@ -68,6 +68,11 @@ def read_network(model: ModelFile) -> Network:
             rule_list=read_rules(project, units, links),
             demand_charge=project.number("option", codes.DEMAND_CHARGE),
             pattern_ids=tuple(project.id("pattern", index) for index in patterns),
+            # A GPV's setting is the index of its curve.
+            valve_curves={
+                link: _curve(project, links.setting[link], units.flow_per_cfs, units.length_per_ft)
+                for link in np.flatnonzero(links.kind == LinkKind.GPV).tolist()
+            },
         )
     _check_finite(model, network)
     if min(astuple(network.times)) < 0:
@@ -209,6 +214,7 @@ def _tank(project: Project, units: Units, node: int) -> Tank:
         max_level_ft=high_ft,
         volumes=_curve(project, value(codes.VOLUME_CURVE), foot, foot**3) or cylinder,
         can_overflow=bool(value(codes.CAN_OVERFLOW)),
+        has_curve=bool(value(codes.VOLUME_CURVE)),
     )
 
 

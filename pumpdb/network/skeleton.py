@@ -12,13 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpdb.core.errors import InputError, did_you_mean
+from pumpdb.core.optional import require_wntr
 from pumpdb.core.units import METRES_PER_FT
 from pumpdb.network import inp
 from pumpdb.network.model import LinkKind, LinkState, Network
 from pumpdb.network.read import read_network
-from pumpdb.network.survey import Survey, read_rules
+from pumpdb.network.survey import Survey
 from pumpdb.scenario.model import ModelFile, Scenario
 
+_NODE_WORDS = ("JUNC", "NODE", "TANK", "RESER")
 _NODE_SECTIONS = ("[JUNCTIONS]", "[COORDINATES]")
 _PIPE_SECTIONS = ("[PIPES]", "[VERTICES]", "[STATUS]", "[LEAKAGE]")
 # These name nodes and pipes that may be gone, and have no bearing on hydraulics.
@@ -52,6 +54,7 @@ def _untouchable(scenario: Scenario, network: Network) -> tuple[frozenset[str], 
     """The junctions and links that must stay as they are."""
     nodes, links, limits, demands = network.nodes, network.links, scenario.limits, network.demands
     node_ids, link_ids = _named_by_controls(scenario.network.text)
+    link_ids |= {each.link for each in (*scenario.valves, *limits.flows)}
     plain = (links.kind == LinkKind.PIPE) & (links.state == LinkState.OPEN) & (links.minor_loss == 0) & ~links.leaks
     kept_links = {link for link, name in enumerate(links.ids) if name in link_ids or not plain[link]}
     # A pump's own pipes decide which pumps make a station, and that must not change.
@@ -69,10 +72,12 @@ def _untouchable(scenario: Scenario, network: Network) -> tuple[frozenset[str], 
 
 def _named_by_controls(text: str) -> tuple[set[str], set[str]]:
     """The nodes and links in controls and rules. Even a disabled one must name things that exist."""
-    rules = read_rules(text)
-    controls = [line.words for line in inp.lines(text) if line.section == "[CONTROLS]" and len(line.words) > 5]
-    nodes = {words[5] for words in controls if words[3].upper() == "IF"}.union(*(rule.reads_nodes for rule in rules))
-    return nodes, {words[1] for words in controls}.union(*(rule.reads_links | rule.sets_links for rule in rules))
+    controls = [line.words for line in inp.section(text, "[CONTROLS]")]
+    nodes, links = {words[5] for words in controls if len(words) > 7}, {words[1] for words in controls}
+    for line in inp.section(text, "[RULES]"):
+        if len(words := line.words) > 4 and not line.starts_with("", "SYST"):
+            (nodes if words[1].upper().startswith(_NODE_WORDS) else links).add(words[2])
+    return nodes, links
 
 
 @lru_cache(maxsize=4)
@@ -106,6 +111,7 @@ def _reduce(
     network: Network, pipes: dict[str, _Pipe], max_diameter_m: float, junctions: frozenset[str], links: frozenset[str]
 ) -> tuple[dict[str, _Pipe], dict[str, str]]:
     """The pipes that WNTR leaves, and for each junction that it removes the one that takes over its demands."""
+    require_wntr("[skeleton]")
     import wntr
 
     # Numbers stand in for ids, some of which WNTR refuses.
@@ -164,6 +170,9 @@ def _rewritten(
         elif line.section == "[PIPES]" and first and (pipe := changed[first]):
             length = pipe.length_m / METRES_PER_FT * network.units.length_per_ft
             kept.append(_line(first, pipe.start, pipe.end, length, pipe.diameter_m / metres_per_unit, pipe.roughness))
+        else:
+            # A blank keeps the numbers of later lines, which cautions quote.
+            kept.append("")
     return "\n".join([*kept, "[DEMANDS]", *_demand_lines(network, homes), "[END]", ""])
 
 

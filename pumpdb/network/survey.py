@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +12,8 @@ from pumpdb.core.errors import InputError, did_you_mean
 from pumpdb.core.schedule import MAX_STATION_PUMPS
 from pumpdb.network import inp
 from pumpdb.network.model import LinkKind, Network, Pump
-from pumpdb.scenario.model import Scenario, Station
-
-_NODE_WORDS = ("JUNC", "NODE", "TANK", "RESER")
-
-
-class Rule(NamedTuple):
-    """One of the model's rules: the ids that its conditions read, and the links that it sets."""
-
-    name: str
-    reads_nodes: set[str]
-    reads_links: set[str]
-    sets_links: set[str]
-    enabled: bool = True
+from pumpdb.network.speeds import default_speed
+from pumpdb.scenario.model import FlowLimit, Scenario, Station
 
 
 class Branch(NamedTuple):
@@ -80,31 +70,6 @@ def check_stations(scenario: Scenario, network: Network) -> None:
                 )
 
 
-def running_speed(network: Network, link: int) -> float:
-    """A scheduled pump's relative speed when it is on: the model's, or 1 where the model has it stopped."""
-    return float(network.links.setting[link]) or 1.0
-
-
-def read_rules(model_text: str) -> list[Rule]:
-    """The model's rules, of which the toolkit tells only the indices."""
-    rules: list[Rule] = []
-    acting = False
-    for line in inp.lines(model_text):
-        if line.section != "[RULES]" or not line.data:
-            continue
-        words = line.words
-        if line.starts_with("RULE"):
-            rules.append(Rule(" ".join(words[1:]), set(), set(), set()))
-            acting = False
-        elif rules and line.starts_with("DISABLED"):
-            rules[-1] = rules[-1]._replace(enabled=False)
-        elif rules and len(words) > 2 and not words[1].upper().startswith("SYST"):
-            acting = acting or line.starts_with("THEN")
-            reads = rules[-1].reads_nodes if words[1].upper().startswith(_NODE_WORDS) else rules[-1].reads_links
-            (rules[-1].sets_links if acting else reads).add(words[2])
-    return rules
-
-
 class Survey:
     """Compares the pumps of a model as read, given which of them the schedule will drive."""
 
@@ -117,11 +82,15 @@ class Survey:
                 self._links_at[node].append(link)
         self._draws = set(network.demands.junction[network.demands.base_cfs != 0].tolist())
         self._draws |= set(np.flatnonzero(network.nodes.emitter_cfs).tolist())
-        # What only drives scheduled pumps is set aside, so it cannot tell them apart.
-        driven = set(scheduled)
-        self._controls = [control for control in network.controls if network.links.ids[control.link] not in driven]
-        rules = [rule for rule in read_rules(scenario.network.text) if rule.enabled] if network.rules else []
-        self._rules = [rule._replace(sets_links=kept) for rule in rules if (kept := rule.sets_links - driven)]
+        # What only drives decided links is set aside, so it cannot tell them apart.
+        self._valves = {valve.link for valve in scenario.valves}
+        driven = {*scheduled, *self._valves}
+        ids = network.links.ids
+        self._controls = [control for control in network.controls if ids[control.link] not in driven]
+        acting = ((rule, {x.link for x in rule.actions if ids[x.link] not in driven}) for rule in network.rule_list)
+        self._rules = [(rule, links) for rule, links in acting if links]
+        listed = {pump for station in scenario.stations if station.speeds for pump in station.pumps}
+        self._speeds = {x.link: default_speed(network, x.link) for name, x in self._pumps.items() if name not in listed}
 
     def difference(self, one: str, other: str) -> str | None:
         """The first reason why one pump cannot stand in for the other, if there is one."""
@@ -148,7 +117,7 @@ class Survey:
         return Branch(tuple(path), tuple(junctions), node)
 
     def _as_machines(self, one: Pump, other: Pump) -> Iterator[str]:
-        network, units = self._network, self._network.units
+        units = self._network.units
         if one.kind != other.kind and "constant-power" in (one.kind, other.kind):
             yield "one has a constant power and the other a head curve"
         if not _alike(one.power_hp, other.power_hp):
@@ -163,8 +132,8 @@ class Survey:
                 if not _alike(*points):
                     shown = (f"{y * y_factor:g} {y_unit} at {x * units.flow_per_cfs:g} {units.flow}" for x, y in points)
                     yield f"their {curve} curves give {' and '.join(shown)}"
-        speeds = [running_speed(network, pump.link) for pump in (one, other)]
-        if not _alike(*speeds):
+        speeds = [self._speeds[pump.link] for pump in (one, other) if pump.link in self._speeds]
+        if len(speeds) == 2 and not _alike(*speeds):
             yield f"their speeds are {speeds[0]:g} and {speeds[1]:g}"
         if self._scenario.tariff.prices is None and not _alike(*self._prices(one, other)):
             yield "their prices in [ENERGY] differ (a [tariff] in the scenario would replace both)"
@@ -195,6 +164,9 @@ class Survey:
                 if unlike := self._unlike_links(*pair):
                     yield f'their own {side} pipes "{links.ids[pair[0]]}" and "{links.ids[pair[1]]}" differ in {unlike}'
                 yield from self._unlike_limits(*pair[2:])
+                along = (links.start[pair[0]] == pair[2]) == (links.start[pair[1]] == pair[3])
+                yield from self._unlike_flow_limits(*pair[:2], along=along)
+        yield from self._unlike_flow_limits(one.link, other.link, along=True)
         for pump in (one, other):
             yield from self._singled_out(pump)
 
@@ -234,7 +206,7 @@ class Survey:
         return None
 
     def _valve_curve(self, link: int) -> list[str]:
-        valves = (line.words for line in inp.lines(self._scenario.network.text) if line.section == "[VALVES]")
+        valves = (line.words for line in inp.section(self._scenario.network.text, "[VALVES]"))
         return next((words[5:] for words in valves if words[:1] == [self._network.links.ids[link]]), [])
 
     def _unlike_limits(self, one: int, other: int) -> Iterator[str]:
@@ -244,6 +216,16 @@ class Survey:
             if ours != theirs or (ours is not None and nodes.elevation_ft[one] != nodes.elevation_ft[other]):
                 own = f'"{nodes.ids[one]}" and "{nodes.ids[other]}"'
                 yield f"limits.{key} asks different heads of their own junctions {own}"
+
+    def _unlike_flow_limits(self, one: int, other: int, *, along: bool) -> Iterator[str]:
+        """Only the same greatest flow on both holds whichever of the two runs. `along`: they point the same way."""
+        ids = self._network.links.ids
+        ours, theirs = (
+            [replace(limit, link="") for limit in self._scenario.limits.flows if limit.link == ids[link]]
+            for link in (one, other)
+        )
+        if (ours or theirs) and not (along and ours == theirs and all(x == FlowLimit("", max=x.max) for x in ours)):
+            yield f'limits.flows on "{ids[one if ours else other]}" depends on which of them runs'
 
     def _singled_out(self, pump: Pump) -> Iterator[str]:
         """Controls and rules that stay in force and read or set what belongs to this pump alone."""
@@ -257,13 +239,16 @@ class Survey:
                 yield f'a control sets "{links.ids[control.link]}", {whose}'
             if control.node >= 0 and nodes.ids[control.node] in own_nodes:
                 yield f'a control reads junction "{nodes.ids[control.node]}", {whose}'
-        for rule in self._rules:
-            if links.ids[pump.link] in rule.reads_links:
+        for rule, acted_on in self._rules:
+            if pump.link in (read := {premise.link for premise in rule.premises} - {-1}):
                 yield f'rule "{rule.name}" reads pump "{links.ids[pump.link]}" by name'
-            for used in sorted((rule.reads_links | rule.sets_links) & own_links | rule.reads_nodes & own_nodes):
+            read_nodes = {nodes.ids[premise.node] for premise in rule.premises if premise.node >= 0}
+            for used in sorted({links.ids[link] for link in read | acted_on} & own_links | read_nodes & own_nodes):
                 yield f'rule "{rule.name}" uses "{used}", {whose}'
+        for valve in sorted(self._valves & own_links):
+            yield f'the schedule sets "{valve}", {whose}'
 
 
 def _alike(one: float | Sequence[float], other: float | Sequence[float]) -> bool:
     """Equal, but for the rounding of a change of units."""
-    return bool(np.allclose(one, other, rtol=1e-9, atol=0))
+    return bool(one == other or np.allclose(one, other, rtol=1e-9, atol=0))

@@ -2,7 +2,6 @@
 
 import ctypes
 import os
-import re
 import sys
 import tempfile
 import threading
@@ -17,24 +16,13 @@ from typing import Any, Self
 import numpy as np
 
 from pumpdb.core.errors import InputError, PumpdbError
-from pumpdb.network import codes, inp
-from pumpdb.network.library import LIBRARY_VARIABLE as LIBRARY_VARIABLE
+from pumpdb.network import codes, inp, refusals
+from pumpdb.network.c_locale import decimal_points
 from pumpdb.network.library import library as library
 from pumpdb.network.library import version as version
 from pumpdb.network.model import Floats
+from pumpdb.network.old_forms import modern_lines
 from pumpdb.scenario.model import ModelFile
-
-_ERRORS_SHOWN = 3
-_SECTION_OF_ERROR = {
-    "225": "[TANKS]",
-    "226": "[PUMPS]",
-    "227": "[PUMPS]",
-    "230": "[CURVES]",
-    "231": "[CURVES]",
-    "232": "[PATTERNS]",
-    "233": "[JUNCTIONS]",
-    "234": "[JUNCTIONS]",
-}
 
 # EPANET's parser uses strtok, and its reports ctime: neither may run in two threads at once.
 _OPENING = threading.RLock()
@@ -52,7 +40,7 @@ class Project:
     def __init__(self, model: ModelFile) -> None:
         content, self.encoding = _readable(model)
         self._library = library()
-        with _OPENING, _scratch_folder() as folder:
+        with _OPENING, decimal_points(), _scratch_folder() as folder:
             source, report = folder / "model.inp", folder / "model.rpt"
             source.write_bytes(content)
             self.handle, code = _open(source, Path(os.devnull))
@@ -60,12 +48,15 @@ class Project:
                 _delete(self.handle)
                 _delete(_open(source, report)[0])
                 said = report.read_text(self.encoding, "replace") if report.exists() else ""
-                raise InputError(_refusal(model, said, code))
+                raise InputError(refusals.from_report(model, said, _error_text(code)))
         self.close = weakref.finalize(self, _delete, self.handle)
         # At exit a daemon thread may still be solving, and the memory is about to be given back anyway.
         self.close.atexit = False
         self.call("setstatusreport", 0)
         self.call("setreport", b"MESSAGES NO")
+        if not self.time(codes.RULE_STEP):
+            # It defaults to a tenth of the hydraulic step in whole seconds, and EPANET divides by it.
+            self.set_time(codes.RULE_STEP, 1)
 
     def __enter__(self) -> Self:
         return self
@@ -136,12 +127,12 @@ class Project:
         return self.get("control", index, out=[c_int, c_int, c_double, c_int, c_double])
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _readable(model: ModelFile) -> tuple[bytes, str]:
     """What EPANET is given to read, and its encoding."""
-    for line, fault in inp.hazards(model.text):
-        raise InputError(f"{model.name}: EPANET cannot read {fault}{_quoted(line)}. Correct the model and try again.")
-    bare = inp.bare_text(model.text)
+    if refusal := refusals.before_reading(model):
+        raise InputError(refusal)
+    bare = inp.bare_text(modern_lines(model.text))
     encoding = inp.encoding_for(bare)
     return bare.encode(encoding, "replace"), encoding
 
@@ -173,42 +164,3 @@ def _scratch_folder() -> Iterator[Path]:
         parents = [*(folder for folder in others if folder.isascii() and os.access(folder, os.W_OK)), None]
     with tempfile.TemporaryDirectory(prefix="pumpdb-", dir=parents[0]) as folder:
         yield Path(folder)
-
-
-def _refusal(model: ModelFile, report: str, code: int) -> str:
-    """EPANET's own reasons, each with the line of the user's file that it is about."""
-    said = [line.strip() for line in report.split("\n")]
-    source = [line for line in inp.lines(model.text) if line.data]
-    errors = [
-        (match, quoted)
-        for line, quoted in zip(said, [*said[1:], ""], strict=True)
-        if (match := re.match(r"(?:Input )?Error (\d+): *(.*?)[:.]?$", line))
-    ]
-    # These three only sum up the errors before them.
-    errors = [error for error in errors if error[0][1] not in ("110", "200", "233")] or errors
-    reasons = []
-    for match, quoted in errors[:_ERRORS_SHOWN]:
-        reason = " ".join(match[2].split())
-        place = _place(model, source, match[1], reason, quoted.split())
-        reasons.append(f"{reason} (error {match[1]}){place}")
-    more = f"; and {len(errors) - _ERRORS_SHOWN} more" if len(errors) > _ERRORS_SHOWN else ""
-    why = "; ".join(reasons) or _error_text(code)
-    return f"{model.name}: EPANET refuses this model: {why}{more}. Correct the model and try again."
-
-
-def _place(model: ModelFile, source: list[inp.Line], code: str, reason: str, quoted: list[str]) -> str:
-    if code in _SECTION_OF_ERROR:
-        found = [x for x in source if x.section == _SECTION_OF_ERROR[code] and reason.endswith(" " + x.words[0])]
-    elif code == "299":
-        found = [x for x in inp.lines(model.text) if [x.section] == quoted]
-    else:
-        found = [x for x in source if x.data.split() == quoted]
-        found = [x for x in found if x.section in reason] or found
-    if not found:
-        return ""
-    # Of two equal lines, it is the second that duplicates an id.
-    return _quoted(found[-1] if code == "215" else found[0])
-
-
-def _quoted(line: inp.Line) -> str:
-    return f' at line {line.number}, "{" ".join((line.data or line.text).split())[:100]}"'

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pumpdb.core.errors import InputError, did_you_mean
+from pumpdb.core.optional import require_wntr
 from pumpdb.scenario.model import ModelFile
 from pumpdb.scenario.text import MEGABYTE, NotTextError, UnsureEncodingError, decode, read_bytes
 
@@ -41,9 +42,9 @@ def read_model(path: Path, encoding: str | None = None) -> ModelFile:
 
 def library_path(reference: str) -> Path:
     """Where WNTR keeps the network that "wntr:Net3" names, found without the seconds that importing WNTR takes."""
+    require_wntr(f'"{reference}"')
     spec = find_spec("wntr")
-    if spec is None or spec.origin is None:
-        raise InputError(f'"{reference}" needs WNTR. Install it with: pip install wntr')
+    assert spec is not None and spec.origin is not None
     library = sorted((Path(spec.origin).parent / "library" / "networks").glob("*.inp"))
     known = {LIBRARY_PREFIX + path.stem: path for path in library}
     for name, path in known.items():

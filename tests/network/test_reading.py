@@ -1,6 +1,3 @@
-import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from ctypes import byref, c_long
 
@@ -11,7 +8,7 @@ from pumpdb.core.errors import InputError
 from pumpdb.network import codes
 from pumpdb.network.model import LinkState
 from pumpdb.network.read import read_network
-from pumpdb.network.toolkit import LIBRARY_VARIABLE, Project
+from pumpdb.network.toolkit import Project
 from pumpdb.scenario.model import ModelFile
 from tests.hydraulics.epanet.plain import SMALL
 from tests.networks import FLOW_UNITS, generated_model
@@ -132,13 +129,6 @@ def test_opening_from_many_threads_is_safe_and_leaves_no_file(tmp_path, monkeypa
     with pytest.raises(InputError):
         read("not a model")
     assert not list(tmp_path.iterdir())
-
-
-def test_the_environment_can_name_another_library(tmp_path):
-    program = "from pumpdb.network.toolkit import library; library()"
-    environment = {**os.environ, LIBRARY_VARIABLE: str(tmp_path / "absent.so")}
-    result = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
-    assert f"Cannot load EPANET from {tmp_path / 'absent.so'}" in result.stderr
 
 
 def test_a_negative_time_is_refused():

@@ -17,7 +17,9 @@ def stations(scenario):
     ("changes", "keys"),
     [
         ([], {}),
-        ([("B sb db HEAD lift", "B sb db HEAD twin PATTERN day")], {}),
+        ([("B sb db HEAD lift", "B sb db HEAD twin PATTERN shift")], {"extra": "[PATTERNS]\nshift 0 1 0.7"}),
+        ([], {"limits": {"flows": [{"link": "push-a", "max": 90}, {"link": "push-b", "max": 90}]}}),
+        ([], {"limits": {"flows": [{"link": "main", "max_volume": 9e9}]}}),
         ([("sb 0 0", "sb 3 0")], {}),
         (
             [
@@ -51,6 +53,11 @@ def test_pumps_that_stand_in_for_each_other_make_one_station(changes, keys):
         ([("db HEAD lift", "db POWER 12")], {}, "one has a constant power"),
         ([("db HEAD lift", "db POWER 12"), ("da HEAD lift", "da POWER 10")], {}, "their constant powers differ"),
         ([("db HEAD lift", "db HEAD lift SPEED 0.9")], {}, "speeds are 1 and 0.9"),
+        ([("db HEAD lift", "db HEAD lift PATTERN day")], {}, "speeds are 1 and 1.4"),
+        ([], {"valves": [{"link": "suck-b", "settings": ["open", "closed"]}]}, 'the schedule sets "suck-b"'),
+        ([], {"limits": {"flows": [{"link": "B", "max": 30}]}}, 'limits.flows on "B"'),
+        ([], {"limits": {"flows": [{"link": x, "max_volume": 30} for x in "AB"]}}, 'limits.flows on "A"'),
+        ([], {"limits": {"flows": [{"link": f"suck-{x}", "max": 30} for x in "ab"]}}, 'limits.flows on "suck-a"'),
         ([], {"extra": "[ENERGY]\nPump B Efficiency eff"}, "efficiency curves"),
         ([], {"extra": "[ENERGY]\nPump B Pattern day"}, "prices in [ENERGY] differ"),
         ([("push-b db outlet", "push-b db tower")], {}, "delivery sides lead to different nodes"),
@@ -74,6 +81,13 @@ def test_unlike_pumps_are_kept_apart_or_refused_with_the_difference(changes, key
     with pytest.raises(InputError, match='"main" has pumps "A" and "B", which are not interchangeable') as error:
         stations(works(*changes, stations=BOTH, **keys))
     assert difference in str(error.value)
+
+
+def test_what_the_scenario_replaces_does_not_tell_pumps_apart():
+    slower = ("db HEAD lift", "db HEAD lift SPEED 0.9")
+    assert stations(works(slower, stations=[{"pumps": ["A", "B"], "speeds": [0.8, 1]}])) == [("A", "B")]
+    valve = [{"link": "loop-1", "settings": ["open", "closed"]}]
+    assert stations(works(extra=RULE.format("PUMP A STATUS IS OPEN", "PIPE loop-1"), valves=valve)) == [("A", "B")]
 
 
 def test_more_equal_pumps_than_a_digit_can_count_make_two_stations():
