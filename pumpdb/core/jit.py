@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import pickle
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property
@@ -11,6 +12,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.sigutils import normalize_signature
 
@@ -157,3 +159,32 @@ def _globals_of(function: Callable[..., Any]) -> Iterator[tuple[str, Any]]:
 @cache
 def _digest(file: str) -> str:
     return hashlib.sha256(Path(file).read_bytes()).hexdigest()
+
+
+class _Stopwatch(event.Listener):
+    """Numba compiles under one lock, so its compilations nest and never overlap."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+        # The seconds of finished compilations, and when any that is under way began. Other threads read them together.
+        self.reading: tuple[float, float | None] = (0.0, None)
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self.reading = (compile_seconds(), time.monotonic())
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.reading = (compile_seconds(), None)
+
+
+_stopwatch = _Stopwatch()
+event.register("numba:compile", _stopwatch)
+
+
+def compile_seconds() -> float:
+    """The time that this process has spent compiling so far, for time limits to leave out. Loading does not count."""
+    finished, began = _stopwatch.reading
+    return finished if began is None else finished + time.monotonic() - began

@@ -16,25 +16,25 @@ FILES = {
     "@kernel\ndef run(x):\n    return later(x)\n@inner\ndef later(x):\n    return law(x) + codes.OFFSET\n",
 }
 PROGRAM = """
-from pumpdb.core.jit import is_compiled
+from pumpdb.core.jit import compile_seconds, is_compiled
 from toy.main import run
 before = is_compiled(run)
-print(before, run({argument}), sum(run.stats.cache_hits.values()), is_compiled(run))
+print(before, run({argument}), sum(run.stats.cache_hits.values()), is_compiled(run), compile_seconds() > 0)
 """
 
 
 @pytest.fixture
 def run(tmp_path):
-    """Gives the kernel's result and whether it had to be compiled, which the note and `is_compiled` must agree on."""
+    """Gives the kernel's result and whether it had to be compiled, which all that tells of it must agree on."""
 
     def run(argument="100", *, foreseen=True):
         command = [sys.executable, "-B", "-c", PROGRAM.format(argument=argument)]
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         done = subprocess.run(command, cwd=tmp_path, env=environment, text=True, capture_output=True)
         assert done.returncode == 0, done.stderr
-        before, result, hits, after = done.stdout.split()
+        before, result, hits, after, timed = done.stdout.split()
         compiled = hits == "0"
-        assert (done.stderr.count("Compiling"), after) == (compiled, "True")
+        assert (done.stderr.count("Compiling"), after, timed) == (compiled, "True", str(compiled))
         assert not foreseen or before == str(not compiled)
         return result, compiled
 
