@@ -48,3 +48,9 @@ def test_the_wheel_carries_the_app_the_scenarios_and_the_analyses(tmp_path):
         assert files
         assert {f"pumpdb/_bundled/{file}" for file in files} <= names
     assert not [name for name in names if "__pycache__" in name]
+
+
+def test_the_lock_holds_only_versions():
+    lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
+    assert lines
+    assert [line for line in lines if not re.fullmatch(r"[a-z0-9-]+==[\w.]+( ; [^/]+)?", line)] == []
