@@ -75,7 +75,12 @@ _REMEDIES = {
     "tank_empty": "higher initial_levels or a lower demand_scale",
     "tank_full": 'shorter periods, or full_tank = "close" if the tank has an altitude valve',
     "end_level": 'lower initial_levels, or end_level = "free"',
-    "unbalanced": "`Trials 1000` and `DAMPLIMIT 0.01` in the model's [OPTIONS]",
+    "unbalanced": "a model without valves or controls that work against each other",
+    "pump_head": "leaving that pump out of [[stations]], or higher speeds",
+    "demand_unmet": "a lower demand_scale, or a lower Required Pressure in the model's [OPTIONS]",
+    "emitter_inflow": "`Backflow Allowed NO` in the model's [OPTIONS], if the emitters stand for leaks or outlets",
+    "water_lost": 'a shorter hydraulic_step_minutes, or full_tank = "reject"',
+    "filter": "looser filters",
 }
 """For the reasons that no single key of a scenario's limits stands for."""
 
@@ -86,21 +91,24 @@ def meaning(reason: str) -> str:
     return reason if known is None else known.meaning
 
 
-def death_in_words(stats: Sequence[Mapping[str, int]], start_clock_seconds: int, period_seconds: int) -> str:
-    """In which period, and on which limits, a search with no feasible schedule died.
+def infeasible_in_words(stats: Sequence[Mapping[str, int]], start_clock_seconds: int, period_seconds: int) -> str:
+    """From which period, and on which limits, no schedule is feasible.
 
-    `stats` has each period's partial schedules by lower-case reason, and some period keeps none.
+    `stats` has each period's partial schedules by lower-case reason.
     """
-    period = next(period for period, counts in enumerate(stats) if not counts.get("ok"))
+    period = next((period for period, counts in enumerate(stats) if not counts.get("ok")), len(stats) - 1)
     clock = "-".join(clock_text(start_clock_seconds + edge * period_seconds) for edge in (period, period + 1))
     earlier = _shares(sum(map(Counter, stats[:period]), Counter()))
     chief = max(_REMEDIES, key=lambda name: stats[period].get(name, 0))
     remedy = f"Relax those limits, or try {_REMEDIES[chief]}." if stats[period].get(chief) else "Relax those limits."
     return (
-        f"the search died in period {period + 1} of {len(stats)} ({clock}), where the last partial schedules were "
-        f"pruned: {_shares(stats[period])}.{f' Pruned in earlier periods: {earlier}.' if earlier else ''} "
+        f"the day is infeasible from period {period + 1} of {len(stats)} ({clock}), where the last partial schedules "
+        f"were pruned: {_shares(stats[period])}.{f' Pruned in earlier periods: {earlier}.' if earlier else ''} "
         f"{remedy} `pumpdb explain`, on a schedule that you expected to pass, names the tank or junction."
     )
+
+
+death_in_words = infeasible_in_words
 
 
 def _shares(counts: Mapping[str, int]) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 
 from pumpdb.core.reasons import Reason
 from pumpdb.hydraulics.engine import Engine, Outcome
+from pumpdb.hydraulics.epanet.allowances import FLOW_TOLERANCE_CFS
 from pumpdb.network.model import Floats, LinkKind
 from pumpdb.network.problem import Problem
 
@@ -21,6 +22,8 @@ class FlowTotals:
         self.name, self._problem, self._engine = engine.name, problem, engine
         flows = problem.flows
         self._links = len(flows.link)
+        self._most_ft3 = flows.max_volume_ft3[:, None] + FLOW_TOLERANCE_CFS * problem.scenario.horizon.seconds
+        self._most_change_cfs = flows.max_change_cfs[:, None] + FLOW_TOLERANCE_CFS
         # Water that has passed any other link may yet flow back, so its volume is judged only at the end.
         kinds = problem.network.links.kind[flows.link]
         self._one_way = (flows.min_cfs > 0) | np.isin(kinds, (LinkKind.CHECK_PIPE, LinkKind.PUMP))
@@ -39,8 +42,8 @@ class FlowTotals:
         volume_ft3 = volume_ft3 + flow_cfs * problem.decisions.period_seconds
         if period >= problem.first_period:
             final = self._one_way | (period == problem.decisions.periods - 1)
-            over = (volume_ft3 > problem.flows.max_volume_ft3[:, None])[final].any(axis=0)
-            jumps = (np.abs(flow_cfs - before_cfs) > problem.flows.max_change_cfs[:, None]).any(axis=0) & (period > 0)
+            over = (volume_ft3 > self._most_ft3)[final].any(axis=0)
+            jumps = (np.abs(flow_cfs - before_cfs) > self._most_change_cfs).any(axis=0) & (period > 0)
             reason[(reason == Reason.OK) & jumps] = Reason.MAX_CHANGE
             reason[(reason == Reason.OK) & over] = Reason.MAX_VOLUME
         return outcome._replace(states=np.vstack([outcome.states, volume_ft3, flow_cfs]), reason=reason)

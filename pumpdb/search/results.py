@@ -37,6 +37,13 @@ class Tally:
         return Tally(self.counts + other.counts, self.solutions + other.solutions)
 
 
+@dataclass
+class DeadEnd(Tally):
+    """The tally of a search that finds nothing. `notes` name the places at fault, and what to do about them."""
+
+    notes: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class Shard:
     """Some subtrees, each named by its first periods' choices. `weight` is its estimated share of the work."""

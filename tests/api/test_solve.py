@@ -85,7 +85,7 @@ def test_no_feasible_schedule_says_where_the_search_died(tmp_path):
     file.write_text(f"network = '{SCENARIOS / 'anytown.inp'}'\n[[profiles]]\nname = 'drought'\ndemand_scale = 2.6\n")
     result = run("solve", file, "--format", "json")
     assert (result.exit_code, json.loads(result.stdout)) == (3, [])
-    assert "died in period" in result.stderr
+    assert "infeasible from period" in result.stderr
     assert "tank_empty" in result.stderr
 
 

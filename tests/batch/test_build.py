@@ -162,7 +162,7 @@ def test_a_profile_with_no_feasible_schedule_is_stored_with_where_it_died(tmp_pa
     result = cli("build", town, "--warehouse", root)
     assert result.exit_code == 0
     assert not explained.feasible
-    assert re.search(r"died in period 1 of 6 \(00:00-01:00\).*\(max_pumps\)", result.stderr)
+    assert re.search(r"infeasible from period 1 of 6 \(00:00-01:00\).*\(max_pumps\)", result.stderr)
     (listed,) = pumpdb.list_builds(warehouse=root)
     assert (listed.status, listed.rows) == ("empty", 0)
     assert statuses(town, warehouse=root) == ["unchanged"]

@@ -146,7 +146,7 @@ def test_empty_answers_say_why(tmp_path):
     warehouse = Warehouse(tmp_path)
     assert "feasible in all of the profiles" in warehouse.best("s", ["a", "b"]).why_empty
     for answer in (warehouse.best("s", ["a", "none"], tariff=[1]), warehouse.tradeoff("s", "none", against="peak_kw")):
-        assert "died in period 1" in answer.why_empty
+        assert "infeasible from period 1" in answer.why_empty
         assert answer.records() == []
     hopeless = warehouse.best("s", "b", filters=Filters(max_peak_kw=1, min_tank_margin=9))
     assert "only one of them is not enough" in hopeless.why_empty

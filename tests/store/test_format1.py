@@ -31,7 +31,7 @@ def test_it_answers_lookups(root):
     best = warehouse.best("two stations")[0]
     assert (best.schedule, best.cost) == ("00000000111000/11111110000001", 742.4246)
     assert warehouse.best("town", tariff=[1.0])[0].cost == 1535.679
-    assert "died in period 1" in warehouse.best("town", "drought").why_empty
+    assert "infeasible from period 1" in warehouse.best("town", "drought").why_empty
 
 
 def test_its_files_are_intact_epanet_bears_it_out_and_its_catalog_is_rebuilt(root):

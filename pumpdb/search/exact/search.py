@@ -11,15 +11,15 @@ from pumpdb.network.problem import Problem
 from pumpdb.search.constraints import Constraints
 from pumpdb.search.exact import probe
 from pumpdb.search.exact.cheapest import Cheapest, cheapest
+from pumpdb.search.exact.dead_end import dead_end
 from pumpdb.search.exact.tree import Path, Stop, Tree
-from pumpdb.search.results import Estimate, Found, Plan, Shard, StoppedError, Tally
+from pumpdb.search.results import DeadEnd, Estimate, Found, Plan, Shard, StoppedError, Tally
 
 # Small searches get enough shards to keep a few cores evenly busy; large ones get shards worth writing as files.
 _SMALL_SHARD_SECONDS, _SMALL_SHARDS = 0.15, 24
 _SHARD_SECONDS, _MOST_SHARDS = 3.0, 4096
 _SUBTREES_A_SHARD, _MOST_SUBTREES = 128, 50_000
 _TOP_SECONDS = 2.0
-_DEAD_END_SECONDS, _DEAD_END_WIDTH = 3.0, 20_000
 
 
 class Search:
@@ -94,22 +94,9 @@ class Search:
         tree.walk(tree.follow(shard.prefixes), lambda: ceiling, hand_over, tally, should_stop)
         return tally
 
-    def dead_end(self) -> Tally:
-        """Where, and on which limits, the schedules of a problem with none feasible give out.
-
-        Bounds see the end coming and do not say why, so this goes without them. It follows every partial schedule
-        while they are few, and otherwise a spread of them from the emptiest tanks to the fullest.
-        """
-        tree = self._tree.without_bounds()
-        affordable = _DEAD_END_SECONDS / tree.child_seconds / tree.periods / len(tree.choices)
-        width, path, tally = int(np.clip(affordable, 8, _DEAD_END_WIDTH)), [tree.root()], tree.new_tally()
-        for period in range(tree.periods):
-            if path[-1].size > width:
-                ranks = np.linspace(0, path[-1].size - 1, width).astype(np.intp)
-                path[-1] = path[-1].take(np.argsort(tree.stored_ft3(path[-1]), kind="stable")[ranks])
-            path.append(tree.grow(period, path[-1], math.inf, tally))
-        tree.found(path, tally)
-        return tally
+    def dead_end(self) -> DeadEnd:
+        """Where, and on which limits, the schedules of a problem with none feasible give out."""
+        return dead_end(self._tree)
 
     def _ceiling(self, workers: int, should_stop: Stop) -> float | None:
         percent = self._tree.problem.scenario.within_percent

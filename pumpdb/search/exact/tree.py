@@ -11,6 +11,7 @@ from pumpdb.core.schedule import COST_DECIMALS
 from pumpdb.hydraulics.choose import make_engine
 from pumpdb.hydraulics.engine import Enclosing, Engine
 from pumpdb.hydraulics.flow_totals import with_flow_totals
+from pumpdb.hydraulics.replanning import with_past
 from pumpdb.hydraulics.robust import RobustEngine
 from pumpdb.network.bind import robust_days
 from pumpdb.network.model import Floats
@@ -36,11 +37,15 @@ _LEAST_BLOCK = 32
 _CALL_SECONDS = 0.05
 
 
+def _whole_day(problem: Problem, engine: Engine) -> Engine:
+    return with_flow_totals(problem, with_past(problem, engine))
+
+
 def _judging(constraints: Constraints, plain: Engine, units_per_kwh: float) -> Engine:
     """The plain day's engine, made to judge all else that hangs on hydraulics."""
     problem = constraints.problem
-    engine = with_filters(constraints, with_flow_totals(problem, plain), units_per_kwh)
-    others = [with_flow_totals(day, make_engine(day, plain.name)) for day in robust_days(problem).values()]
+    engine = with_filters(constraints, _whole_day(problem, plain), units_per_kwh)
+    others = [_whole_day(day, make_engine(day, plain.name)) for day in robust_days(problem).values()]
     return RobustEngine(engine, others) if others else engine
 
 
@@ -136,6 +141,19 @@ class Tree:
         verdict = self.screen(period, frontier, ceiling, parents)[1]
         if only is not None:
             verdict[~np.broadcast_to(only, verdict.shape)] = PASSED_OVER
+        return self.solve(period, frontier, ceiling, tally, parents, verdict, should_stop)
+
+    def solve(
+        self,
+        period: int,
+        frontier: Frontier,
+        ceiling: float,
+        tally: Tally,
+        parents: range,
+        verdict: np.ndarray,
+        should_stop: Stop = None,
+    ) -> Frontier:
+        """Run the children whose verdict from `screen` is OK, put in their own, and return those that stand."""
         children, tried = np.zeros(len(parents) + 1, np.uint32), []
         for choice, counts in enumerate(self.choices):
             if count := len(parents) - np.count_nonzero(verdict[choice]):
