@@ -18,6 +18,7 @@ _PUBLIC = {
     "PumpdbError": "pumpdb.core.errors",
     "Scenario": "pumpdb.scenario.model",
     "Warehouse": "pumpdb.query",
+    "baseline": "pumpdb.api.baseline",
     "build": "pumpdb.api.build",
     "check": "pumpdb.api.check",
     "demo": "pumpdb.api.demo",
@@ -29,6 +30,7 @@ _PUBLIC = {
     "make_scenario": "pumpdb.scenario.load",
     "remove": "pumpdb.api.remove",
     "solve": "pumpdb.api.solve",
+    "stress": "pumpdb.api.stress",
     "verify": "pumpdb.api.verify",
 }
 __all__ = sorted(_PUBLIC)

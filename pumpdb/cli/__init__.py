@@ -30,6 +30,8 @@ _COMMANDS = {
     "check": "check.check",
     "build": "build.build",
     "explain": "explain.explain",
+    "baseline": "baseline.baseline",
+    "stress": "stress.stress",
     "solve": "solve.solve",
     "list": "warehouse.list_builds",
     "verify": "warehouse.verify",

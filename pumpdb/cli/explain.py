@@ -1,40 +1,59 @@
-"""`pumpdb explain`."""
+"""`pumpdb explain`, and the arguments that `baseline` and `stress` share with it."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from pumpdb.cli.common import (
-    NO_MATCH,
-    Format,
-    FormatOption,
-    ProfileOption,
-    note,
-    print_json,
-    print_rows,
-    print_table,
-    say,
+from pumpdb.cli.common import NO_MATCH, Format, FormatOption, ProfileOption
+from pumpdb.cli.day_report import print_day
+from pumpdb.cli.options import SoFar, WithoutPump, takes
+from pumpdb.cli.tariff import (
+    ColumnOption,
+    DateOption,
+    DemandChargeOption,
+    PerOption,
+    TariffOption,
+    TimezoneOption,
+    WhereOption,
+    chosen_tariff,
 )
-from pumpdb.core.clock import moment_text
-from pumpdb.core.switching import runs
 
-if TYPE_CHECKING:
-    from pumpdb.api.explain import Explanation
+FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A scenario file.")]
+ScheduleArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCHEDULE",
+        help='Pumps running, a digit a period, then any speeds and valves in letters; joined by "/".',
+    ),
+]
 
-_JUNCTIONS_SHOWN = 5
-_TANK_COLUMNS = 6
+
+def price_options(
+    tariff: TariffOption = None,
+    demand_charge: DemandChargeOption = None,
+    date: DateOption = None,
+    column: ColumnOption = None,
+    where: WhereOption = None,
+    per: PerOption = None,
+    timezone: TimezoneOption = None,
+) -> dict[str, Any]:
+    """As keyword arguments of the Python API."""
+    return {"tariff": chosen_tariff(tariff, date, column, where, per, timezone), "demand_charge": demand_charge}
 
 
+@takes(prices=price_options)
 def explain(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A scenario file.")],
-    schedule: Annotated[
-        str, typer.Argument(metavar="SCHEDULE", help='Pumps running: a digit a period, stations joined by "/".')
-    ],
+    file: FileArgument,
+    schedule: ScheduleArgument,
     profile: ProfileOption = None,
+    *,
+    prices: dict[str, Any],
+    without_pump: WithoutPump = None,
+    so_far: SoFar = None,
     output: FormatOption = Format.TABLE,
 ) -> None:
-    """Run one schedule in EPANET: its verdict, cost, levels, pressures and the first limit it breaks.
+    """Run one schedule in EPANET: its verdict, cost, saving, levels, pressures and the first limit it breaks.
 
     The exit status is 3 if it is infeasible. CSV has a row a period, with the verdict on standard error.
 
@@ -42,109 +61,7 @@ def explain(
     """
     import pumpdb
 
-    day: Explanation = pumpdb.explain(file, schedule, profile)
-    if output is Format.JSON:
-        print_json(day.to_dict())
-    elif output is Format.CSV:
-        print_rows(_period_rows(day), output)
-        note(_verdict(day))
-    else:
-        _print_day(day)
+    day = pumpdb.explain(file, schedule, profile, **prices, without_pump=without_pump or (), so_far=so_far)
+    print_day(day, output)
     if not day.feasible:
         raise typer.Exit(NO_MATCH)
-
-
-def _verdict(day: "Explanation") -> str:
-    verdict = f"Infeasible. {day.broken.message}" if day.broken else "Feasible."
-    return verdict + (" It comes within 1 mm of a limit." if day.near_limit else "")
-
-
-def _period_rows(day: "Explanation") -> list[dict[str, Any]]:
-    return [
-        {
-            "period": period.period,
-            "clock": period.clock,
-            "pumps_on": period.pumps_on,
-            "energy_kwh": period.energy_kwh,
-            "cost": period.cost,
-            f"pressure_margin_{day.pressure_unit}": period.pressure_margin,
-            **{f"level_{tank}_{day.level_unit}": level for tank, level in period.levels.items()},
-        }
-        for period in day.periods
-    ]
-
-
-def _print_day(day: "Explanation") -> None:
-    say(f'Schedule {day.schedule}, scenario "{day.scenario}", profile "{day.profile}"')
-    say(_verdict(day))
-    if day.cost is None:
-        say("EPANET could not finish the day, so it has no cost.")
-    else:
-        charge = f", of which {day.demand_cost:.2f} is the demand charge" if day.demand_cost else ""
-        say(f"Cost: {day.cost:.2f} {day.currency}".rstrip() + f"{charge}.")
-        say(f"Energy: {day.energy_kwh:.1f} kWh, at a peak of {day.peak_kw:.1f} kW.")
-    say(f"Starts: {day.max_starts} for the busiest pump, {day.total_starts} in all.")
-    say()
-    print_table(
-        ["pump", "periods", "runs"],
-        (
-            [pump, states, ", ".join(map(str, runs(states, day.start_seconds, day.period_seconds))) or "off all day"]
-            for pump, states in day.pumps.items()
-        ),
-    )
-    for table in (_print_tanks, _print_junctions, _print_periods):
-        table(day)
-
-
-def _print_tanks(day: "Explanation") -> None:
-    rows = [
-        {
-            "tank": tank.id,
-            "start": tank.levels[0],
-            "lowest": min(tank.levels),
-            "highest": max(tank.levels),
-            "end": tank.levels[-1],
-            "min": tank.min_level,
-            "max": tank.max_level,
-            "margin": tank.margin,
-        }
-        for tank in day.tanks
-    ]
-    if rows:
-        say(f"\nTank levels ({day.level_unit})")
-        print_rows(rows, Format.TABLE, decimals=dict.fromkeys(rows[0], 3))
-
-
-def _print_junctions(day: "Explanation") -> None:
-    rows = [
-        {
-            "junction": junction.id,
-            "lowest": min(junction.pressures),
-            "highest": max(junction.pressures),
-            "min": junction.min_pressure,
-            "max": junction.max_pressure,
-            "margin": junction.margin,
-            "at": moment_text(day.start_seconds + junction.margin_seconds, day.level_seconds[-1]),
-        }
-        for junction in day.junctions[:_JUNCTIONS_SHOWN]
-    ]
-    if rows:
-        say(f"\nTightest pressures ({day.pressure_unit})")
-        print_rows(rows, Format.TABLE, columns=[key for key in rows[0] if any(row[key] is not None for row in rows)])
-
-
-def _print_periods(day: "Explanation") -> None:
-    headings = {
-        "period": "period",
-        "clock": "from",
-        "pumps_on": "pumps",
-        "energy_kwh": "kWh",
-        "cost": f"cost ({day.currency})" if day.currency else "cost",
-        f"pressure_margin_{day.pressure_unit}": f"pressure margin ({day.pressure_unit})",
-        **{f"level_{tank.id}_{day.level_unit}": f"tank {tank.id}" for tank in day.tanks[:_TANK_COLUMNS]},
-    }
-    if day.periods:
-        say("\nPeriods" + (f", with levels ({day.level_unit}) at the end of each" if day.tanks else ""))
-        print_rows(
-            _period_rows(day), Format.TABLE, columns=list(headings), headings=headings, decimals={"energy_kwh": 1}
-        )

@@ -20,3 +20,16 @@ class Headroom:
     @property
     def fragile(self) -> bool:
         return min(self.more_percent, self.less_percent) < STURDY_PERCENT
+
+
+@dataclass(frozen=True, kw_only=True)
+class LevelBand:
+    """A tank's `expected` level at the end of each period, and the levels outside which to plan again.
+
+    They are in the model's unit, above the tank's elevation, and stop where EPANET could not go on with the day.
+    """
+
+    tank: str
+    expected: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]

@@ -142,7 +142,7 @@ def test_every_real_model(model, tmp_path, monkeypatch):
     schedule = "/".join("110" * 8 for _ in bind(scenario, scenario.profile()).stations)
     explain, days = pumpdb.explain, []
     # The day that the command prints is kept, as the largest models take seconds to run.
-    monkeypatch.setitem(vars(pumpdb), "explain", lambda *given: days.append(explain(*given)) or days[0])
+    monkeypatch.setitem(vars(pumpdb), "explain", lambda *given, **keys: days.append(explain(*given, **keys)) or days[0])
     result = command(file, schedule)
     (day,) = days
     assert result.exit_code == (0 if day.feasible else 3), result.output

@@ -1,15 +1,10 @@
-"""What the judge allows the solver, and how far it lets a limit be missed."""
+"""How far the judge lets a limit be missed."""
 
 import numpy as np
 
 from pumpdb.core.units import METRES_PER_FT
 from pumpdb.network import day
 from pumpdb.network.problem import Problem
-
-LEAST_TRIALS = 1000
-
-DAMPED_MAX_CHECK, DAMPED_LIMIT = 100, 0.01
-"""The MaxCheck and DampLimit with which a day that does not balance is run once more."""
 
 NEAR_FT = 0.001 / METRES_PER_FT
 """1 mm: two sound solvers may differ on a verdict that hangs on this much or less."""

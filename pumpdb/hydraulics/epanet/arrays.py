@@ -189,12 +189,11 @@ class Readings(NamedTuple):
 
 
 class ByPeriod(NamedTuple):
-    """Each period that a day has finished: its energy and cost, mean flows in the limited links, and last levels."""
+    """Each period that a day has finished: its energy, its cost, and the mean flows in the limited links."""
 
     energy_kwh: Floats
     cost: Floats
     flow_cfs: Floats
-    levels: Floats
 
 
 class Addresses(NamedTuple):

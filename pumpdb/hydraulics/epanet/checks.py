@@ -65,6 +65,18 @@ def any_link_shut(project: ToolkitProject, tank: int) -> bool:
     return False
 
 
+def pump_at_full_tank(project: ToolkitProject) -> int:
+    """A pump that is on and ends at a full tank, or 0. EPANET can shut and open such a pump at every trial."""
+    pumps, tanks = project.pumps, project.tanks
+    for tank in range(len(tanks.node)):
+        if tanks.full[tank] - project.readings.levels[tank] <= project.factors.rounding:
+            for pump in range(len(pumps.link)):
+                link = pumps.link[pump]
+                if pumps.outlet[pump] == tanks.node[tank] and link_value(project, link, codes.STATE) != codes.CLOSED:
+                    return int(link)
+    return 0
+
+
 def judge_pumps(project: ToolkitProject, period: int) -> None:
     """Every scheduled pump that is on must be able to deliver its head.
 

@@ -1,6 +1,5 @@
 """The judge of whole schedules: one plain EPANET run from time zero."""
 
-import math
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -10,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pumpdb.core.fleet import Fleet
 from pumpdb.hydraulics.epanet import stepping
 from pumpdb.hydraulics.epanet.allowances import NEAR_FT, allowed_loss_ft3
 from pumpdb.hydraulics.epanet.arrays import ToolkitProject
 from pumpdb.hydraulics.epanet.project import Projects
-from pumpdb.hydraulics.epanet.switching import fleet_of, switching_breaches
+from pumpdb.hydraulics.epanet.switching import switching_breaches
 from pumpdb.hydraulics.epanet.verdict import Breach, Verdict, read_verdict
 from pumpdb.hydraulics.epanet.watching import watch_day
 from pumpdb.network import codes
@@ -34,20 +34,19 @@ _LOAD_SECONDS, _IMPORT_SECONDS, _COMPILE_SECONDS = 0.1, 1.0, 10.0
 class Snapshot(NamedTuple):
     """The network at one time solved, in the model's units.
 
-    By node `heads`, by pump `power_kw`, by tank `levels` and `held` (-1 empty, 1 full), and by flow limit `flow_cfs`.
+    By node `heads`, by pump `power_kw`, by tank `levels`, and by limited link `flow_cfs`.
     """
 
     seconds: int
     heads: Floats
     power_kw: Floats
     levels: Floats
-    held: Ints
     flow_cfs: Floats
 
     @classmethod
     def of(cls, project: ToolkitProject) -> "Snapshot":
         now = project.readings
-        arrays = (now.heads, now.power_kw, now.levels, now.held, now.flow_cfs)
+        arrays = (now.heads, now.power_kw, now.levels, now.flow_cfs)
         return cls._make([int(now.run[0]["now"]), *(array.copy() for array in arrays)])
 
 
@@ -55,11 +54,17 @@ class Judge:
     """Judges by every rule of feasibility. Threads may share one, and run side by side.
 
     Plain Python and compiled code give the same bits. Unless `compiled` says which, it starts with the one and moves
-    to the other once that pays. The pumps `without` take no share of the starts after the periods already run.
+    to the other once that pays. The pumps `without` leave the starts to the others after the periods already run:
+    those of the problem's history, or else `so_far`.
     """
 
-    def __init__(self, problem: Problem, *, compiled: bool | None = None, without: Sequence[str] = ()) -> None:
-        self.problem, self.fleet = problem, fleet_of(problem, tuple(without))
+    def __init__(
+        self, problem: Problem, *, compiled: bool | None = None, without: Sequence[str] = (), so_far: str | None = None
+    ) -> None:
+        if problem.history and problem.first_period:
+            so_far = problem.decisions.text(problem.history.digits)
+        self.problem = problem
+        self.fleet = Fleet(problem.decisions, without, so_far, history=problem.history is not None)
         self._compiled = compiled
         self._projects = Projects(problem)
         self._allowed_loss_ft3 = allowed_loss_ft3(problem)
@@ -85,31 +90,18 @@ class Judge:
             levels = project.readings.levels.copy()
         return self._on_robust_days(table, verdict), snapshots, levels
 
-    def levels(self, counts: Table, demand_factor: float = 1.0) -> Floats:
-        """Levels by `[period, tank]` at each period's end, past broken limits, and NaN where EPANET does not arrive."""
-        with self._projects.borrow() as project:
-            self._run_day(project, self._checked(counts), demand_factor, sys.float_info.max)
-            levels = project.by_period.levels.copy()
-            levels[project.readings.run[0]["now"] // project.clock.period_seconds :] = math.nan
-        return levels
-
     def _run(self, table: Ints, switching: Sequence[Breach], demand_factor: float = 1.0) -> Verdict:
-        with self._projects.borrow() as project:
-            damped = self._run_day(project, table, demand_factor, NEAR_FT * self.problem.network.units.length_per_ft)
-            return read_verdict(self.problem, project, switching, self._allowed_loss_ft3 * demand_factor, damped=damped)
-
-    def _run_day(self, project: ToolkitProject, table: Ints, demand_factor: float, patience: float) -> bool:
-        """True if it took the second, damped try."""
         run_day, settings = self._runner(), self.problem.decided.settings(table.T)
-        began = time.thread_time()
-        self._scale_demands(project, demand_factor)
-        for damped in (False, True):
-            stepping.damp(project, damped)
-            run_day(project, settings, patience)
-            if not project.readings.run[0]["unbalanced"]:
-                break
-        self._spent_seconds += time.thread_time() - began
-        return damped
+        with self._projects.borrow() as project:
+            began = time.thread_time()
+            self._scale_demands(project, demand_factor)
+            for damped in (False, True):
+                stepping.damp(project, damped)
+                run_day(project, settings, NEAR_FT * self.problem.network.units.length_per_ft)
+                if not project.readings.run[0]["unbalanced"]:
+                    break
+            self._spent_seconds += time.thread_time() - began
+            return read_verdict(self.problem, project, switching, self._allowed_loss_ft3 * demand_factor, damped=damped)
 
     def _scale_demands(self, project: ToolkitProject, factor: float) -> None:
         multiplier = self.problem.network.options.demand_multiplier * factor

@@ -72,7 +72,7 @@ def own_day(problem: Problem) -> OwnDay | None:
 
 def summary(problem: Problem, run: OwnRun) -> OwnDay | None:
     """None if EPANET cannot finish the day, or if nothing in the model ever runs a scheduled pump."""
-    network, verdict, uncontrolled = problem.network, run.verdict, _is_uncontrolled(problem)
+    network, verdict, uncontrolled = problem.network, run.verdict, is_uncontrolled(problem)
     if not run.ran or (uncontrolled and not run.share.any()):
         return None
     limits_ft = np.array([[tank.max_level_ft for tank in network.tanks], [tank.min_level_ft for tank in network.tanks]])
@@ -225,8 +225,9 @@ def _switching_breaches(problem: Problem, runs: tuple[tuple[tuple[int, int], ...
                 break
 
 
-def _is_uncontrolled(problem: Problem) -> bool:
-    model = read_network(problem.scenario.network)
+def is_uncontrolled(problem: Problem) -> bool:
+    """Whether no control, rule or pattern of the model acts on any scheduled pump."""
+    model = read_network(problem.model)
     driven = {pump.link for pump in model.pumps if pump.speed_pattern >= 0}
     driven |= {control.link for control in model.controls} | {x.link for rule in model.rule_list for x in rule.actions}
     return driven.isdisjoint(link for station in problem.station_links for link in station)

@@ -14,7 +14,7 @@ import numpy as np
 from pumpdb.core.errors import PumpdbError
 from pumpdb.core.units import setting_unit
 from pumpdb.hydraulics.engine import END_LEVEL_TOLERANCE_FT, MAX_EXTRA_STEPS
-from pumpdb.hydraulics.epanet.allowances import LEAST_TRIALS, NEAR_CFS, NEAR_FT
+from pumpdb.hydraulics.epanet.allowances import NEAR_CFS, NEAR_FT
 from pumpdb.hydraulics.epanet.arrays import (
     RUN,
     Addresses,
@@ -34,7 +34,7 @@ from pumpdb.hydraulics.epanet.arrays import (
 from pumpdb.network import codes
 from pumpdb.network.library import library
 from pumpdb.network.model import LinkKind, Network, Pump
-from pumpdb.network.problem import Problem
+from pumpdb.network.problem import LEAST_TRIALS, Problem
 from pumpdb.network.read import read_network
 from pumpdb.network.toolkit import Project
 
@@ -61,7 +61,7 @@ class Projects:
 def open_project(problem: Problem) -> tuple[Project, ToolkitProject]:
     """The second works for as long as the first is kept."""
     network, units, flows = problem.network, problem.network.units, problem.flows
-    project = Project(problem.scenario.network)
+    project = Project(problem.model)
     _set_aside(project, problem)
     _apply_profile(project, problem)
     _apply_times(project, problem)
@@ -80,7 +80,6 @@ def open_project(problem: Problem) -> tuple[Project, ToolkitProject]:
             energy_kwh=np.zeros(periods),
             cost=np.zeros(periods),
             flow_cfs=np.zeros((periods, len(flows.link))),
-            levels=np.zeros((periods, len(network.tanks))),
         ),
         clock=_clock(problem),
         solver=_apply_trials(project),
@@ -141,7 +140,7 @@ def _set_aside(project: Project, problem: Problem) -> None:
 
 
 def _apply_profile(project: Project, problem: Problem) -> None:
-    network, model = problem.network, read_network(problem.scenario.network)
+    network, model = problem.network, read_network(problem.model)
     project.call("setoption", codes.ACCURACY, network.options.accuracy)
     project.call("setoption", codes.DEMAND_MULTIPLIER, float(network.options.demand_multiplier))
     for name in network.pattern_ids[len(model.patterns) :]:
@@ -177,7 +176,6 @@ def _apply_times(project: Project, problem: Problem) -> None:
     # EPANET counts report times from zero only, so a resumed run would lose them. `Clock.breaks` has them instead.
     project.set_time(codes.REPORT_STEP, _NEVER_SECONDS)
     project.set_time(codes.PATTERN_STEP, times.pattern_step_seconds)
-    project.set_time(codes.PATTERN_START, times.pattern_start_seconds)
     project.set_time(codes.HYDRAULIC_STEP, times.hydraulic_step_seconds)
     project.set_time(codes.RULE_STEP, times.rule_step_seconds)
 

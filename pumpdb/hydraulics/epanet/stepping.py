@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from pumpdb.core.reasons import Reason
-from pumpdb.hydraulics.epanet.allowances import DAMPED_LIMIT, DAMPED_MAX_CHECK
 from pumpdb.hydraulics.epanet.arrays import ToolkitProject
 from pumpdb.hydraulics.epanet.checks import (
     OK,
@@ -23,9 +22,11 @@ from pumpdb.hydraulics.epanet.checks import (
     judge_tanks,
     link_value,
     node_value,
+    pump_at_full_tank,
 )
 from pumpdb.network import codes
 from pumpdb.network.model import Floats, Ints
+from pumpdb.network.problem import DAMPED_LIMIT, DAMPED_MAX_CHECK
 
 STEP_CAP = Reason.STEP_CAP.value
 
@@ -158,8 +159,6 @@ def close_period(project: ToolkitProject, period: int) -> None:
     by_period.cost[period] = readings.run[0]["cost"]
     for at in range(len(readings.carried_ft3)):
         by_period.flow_cfs[period, at] = readings.carried_ft3[at] / project.clock.period_seconds
-    for tank in range(len(readings.levels)):
-        by_period.levels[period, tank] = readings.levels[tank]
 
 
 def switch(project: ToolkitProject, settings: Floats, period: int, before: int) -> None:
@@ -192,7 +191,7 @@ def solve(project: ToolkitProject, period: int) -> bool:
     # EPANET calls a solution balanced if its flows have settled, though the last trial still changed a status.
     if failed or warning == codes.UNBALANCED_WARNING or trials > project.solver.trials:
         run["unbalanced"] = 1
-        breach(run, UNBALANCED, period, 0, 0.0, math.inf)
+        breach(run, UNBALANCED, period, pump_at_full_tank(project), 0.0, math.inf)
     if failed:
         return False
     calls.nodes(at.handle, codes.HEAD, at.heads)

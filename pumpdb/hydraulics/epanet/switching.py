@@ -13,18 +13,12 @@ from pumpdb.network.model import Ints
 from pumpdb.network.problem import Problem
 
 
-def fleet_of(problem: Problem, without: tuple[str, ...] = ()) -> Fleet:
-    """The pumps in service, for a problem that may have a history."""
-    so_far = problem.decisions.text(problem.history.digits) if problem.history and problem.first_period else None
-    return Fleet(problem.decisions, without, so_far, history=problem.history is not None)
-
-
 def switching_breaches(problem: Problem, fleet: Fleet, table: Ints) -> list[Breach]:
     """The first breach of each cap, station and valve."""
-    return [*too_many_pumps(problem, table), *_stations(problem, fleet, table), *_valves(problem, table)]
+    return [*_too_many_pumps(problem, table), *_stations(problem, fleet, table), *_valves(problem, table)]
 
 
-def too_many_pumps(problem: Problem, table: Ints) -> Iterator[Breach]:
+def _too_many_pumps(problem: Problem, table: Ints) -> Iterator[Breach]:
     """Each cap's first breach, in periods that are judged."""
     length, start = problem.scenario.horizon.period_seconds, problem.network.times.start_clock_seconds
     for cap in problem.scenario.limits.max_pumps:

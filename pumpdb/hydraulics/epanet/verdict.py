@@ -134,7 +134,7 @@ def _first_breach(problem: Problem, project: ToolkitProject) -> Breach:
             *when, flow.link, found * network.units.flow_per_cfs, flow.min if reason == Reason.MIN_FLOW else flow.max
         )
     else:
-        return Breach(*when, network.links.ids[index] if reason == Reason.PUMP_HEAD else None)
+        return Breach(*when, network.links.ids[index] if index >= 0 else None)
     return Breach(*when, network.nodes.ids[index], found, round(limit, 9) + 0.0)
 
 

@@ -27,10 +27,10 @@ def _solutions(project: ToolkitProject, settings: Floats, halts_unbalanced: bool
     """`stepping.run_day` with endless patience, pausing at each solution."""
     run, clock = project.readings.run[0], project.clock
     stepping.start_day(project, settings)
+    if not clock.first_period:
+        stepping.start_judging(project)
     for period in range(clock.periods):
         judged = period >= clock.first_period
-        if period == clock.first_period:
-            stepping.start_judging(project)
         stepping.open_period(project, settings, period)
         for _ in range(clock.step_cap if judged else clock.period_seconds):
             if not stepping.solve(project, period) or (judged and halts_unbalanced and run["unbalanced"]):
@@ -46,3 +46,5 @@ def _solutions(project: ToolkitProject, settings: Floats, halts_unbalanced: bool
             return
         checks.judge_levels(project, period)
         stepping.close_period(project, period)
+        if period + 1 == clock.first_period:
+            stepping.start_judging(project)

@@ -40,6 +40,11 @@ _MESSAGES = {
     "and max_changes is {limit:g}.",
 }
 
+_PUMP_AT_FULL_TANK = (
+    "At {clock} the network does not balance: pump {place} ends at tank {tank}, which is full, and EPANET shuts and "
+    "opens the pump without end. Put a junction and a short pipe between them in the model."
+)
+
 
 def breach_message(problem: Problem, breach: Breach) -> str:
     """What was broken, where and when, and on which day of `[robust]` if not the plain one."""
@@ -50,7 +55,11 @@ def breach_message(problem: Problem, breach: Breach) -> str:
     template = _MESSAGES[breach.reason]
     if breach.reason == Reason.MIN_PRESSURE and found < _CUT_OFF_FT * network.units.pressure_per_ft:
         template = "At {clock} junction {place} is cut off from every source, or fed through a link that is."
+    tank = ""
+    if breach.reason == Reason.UNBALANCED and breach.place:
+        template, tank = _PUMP_AT_FULL_TANK, network.nodes.ids[network.links.end[network.links.ids.index(breach.place)]]
     message = template.format(
+        tank=f'"{tank}"',
         clock=moment_text(network.times.start_clock_seconds + breach.seconds, problem.scenario.horizon.seconds),
         period=breach.period + 1,
         place=place,
