@@ -12,7 +12,6 @@ from pumpdb.core.clock import clock_text, day_number
 from pumpdb.core.errors import InputError
 from pumpdb.core.fleet import Fleet
 from pumpdb.core.records import csv_text
-from pumpdb.core.schedule import schedule_text
 from pumpdb.query import Filters, Warehouse
 from pumpdb.query.lookup import caveats
 from pumpdb.query.lookup.pricing import Pricing, Series
@@ -74,7 +73,9 @@ def export_schedule(
             raise InputError(f'Schedule "{schedule}" does not begin with --so-far {so_far}. Give one that does.')
         pumps = fleet.assign(counts)
         stored = bool(
-            Question(reader, [manifest], Filters(so_far=schedule_text(counts)), pricing, "worst").selection.cheapest(1)
+            Question(
+                reader, [manifest], Filters(so_far=day.decisions.text(counts)), pricing, "worst"
+            ).selection.cheapest(1)
         )
         notes = (
             *_warnings(manifest, pumps, stored),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from pumpdb.cli import tariff as files
 from pumpdb.cli.common import DEFAULT_WAREHOUSE, NO_MATCH, Format, WarehouseOption, note, print_schedules
 from pumpdb.cli.options import filter_options, option, takes
 from pumpdb.core.filters import Filters
@@ -29,10 +30,38 @@ Forecast = Annotated[
     Path | None,
     option("--forecast", metavar="FILE", help="Use the profile nearest to this CSV of the day's demand multipliers."),
 ]
-Tariff = Annotated[Path | None, option("--tariff", metavar="FILE", help="Re-price by this CSV of prices per kWh.")]
-DemandCharge = Annotated[
-    float | None, option("--demand-charge", metavar="X", help="Re-price with this charge per peak kW.")
-]
+
+
+def price_options(
+    tariff: files.TariffOption = None,
+    demand_charge: files.DemandChargeOption = None,
+    date: files.DateOption = None,
+    column: files.ColumnOption = None,
+    where: files.WhereOption = None,
+    per: files.PerOption = None,
+) -> "Prices":
+    return Prices(tariff, demand_charge, date, column, where or [], per)
+
+
+class Prices(NamedTuple):
+    """The options that re-price."""
+
+    tariff: Path | None
+    demand_charge: float | None
+    date: str | None
+    column: str | None
+    where: list[str]
+    per: str | None
+
+    def arguments(self) -> dict[str, Any]:
+        """Read the file, say what was read, and give the `tariff` and `demand_charge` that the API takes."""
+        from pumpdb.query.lookup.pricing import TariffFile
+
+        prices = files.chosen_tariff(self.tariff, self.date, self.column, self.where, self.per)
+        given = [("--tariff", self.tariff), ("--date", self.date), ("--column", self.column), ("--per", self.per)]
+        given += [("--where", one) for one in self.where]
+        words = [word for name, value in given if value is not None for word in (name, str(value))]
+        return {"tariff": prices and TariffFile(prices, words), "demand_charge": self.demand_charge}
 
 
 class Asked(NamedTuple):
@@ -42,15 +71,16 @@ class Asked(NamedTuple):
     arguments: dict[str, Any]
 
 
-@takes(filters=filter_options)
+@takes(filters=filter_options, prices=price_options)
 def question(
     name: Name,
     *,
     profile: Profiles = None,
     filters: Filters,
-    tariff: Tariff = None,
-    demand_charge: DemandCharge = None,
+    prices: Prices,
     forecast: Forecast = None,
+    forecast_column: files.ForecastColumnOption = None,
+    forecast_where: files.ForecastWhereOption = None,
     rank: RankOption = Rank.WORST,
     warehouse: WarehouseOption = DEFAULT_WAREHOUSE,
 ) -> Asked:
@@ -58,14 +88,16 @@ def question(
     from pumpdb.query import Warehouse
 
     stored = Warehouse(warehouse)
-    if forecast is not None:
-        nearest = stored.nearest_profile(name, forecast, among=profile)
+    if (multipliers := files.chosen_forecast(forecast, prices.date, forecast_column, forecast_where)) is not None:
+        if prices.tariff is None:
+            prices = prices._replace(date=None)
+        nearest = stored.nearest_profile(name, multipliers, among=profile)
         note(nearest.summary)
         for warning in nearest.warnings:
             note(f"Warning: {warning}")
         profile = [nearest.profile]
-    prices = {"tariff": tariff, "demand_charge": demand_charge}
-    return Asked(stored, {"scenario": name, "profile": profile, "filters": filters, "rank": rank.value, **prices})
+    asked = {"scenario": name, "profile": profile, "filters": filters, "rank": rank.value}
+    return Asked(stored, asked | prices.arguments())
 
 
 def print_answer(answer: "Answer", output: Format, *, timeline: bool = True) -> None:
@@ -74,7 +106,7 @@ def print_answer(answer: "Answer", output: Format, *, timeline: bool = True) -> 
     if answer and output is Format.TABLE:
         names = ", ".join(one.profile for one in answer.builds)
         profiles = f"profiles {names}, by {answer.rank} cost" if len(answer.builds) > 1 else f"profile {names}"
-        note(f"{build.scenario}, {profiles}{', re-priced' * answer.repriced}")
+        note(f"{build.scenario}, {profiles}{', from a pool' * answer.pool}{', re-priced' * answer.repriced}")
     print_schedules(
         answer.records(),
         output,
@@ -90,6 +122,6 @@ def print_answer(answer: "Answer", output: Format, *, timeline: bool = True) -> 
     for relaxation in answer.relaxations:
         note(f"  {relaxation.text}")
     for text in answer.notes:
-        note(f"Note: {text}")
+        note(f"{'Warning' if text in (answer.fragility, *answer.cautions) else 'Note'}: {text}")
     if not answer:
         raise typer.Exit(NO_MATCH)

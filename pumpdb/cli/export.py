@@ -7,20 +7,21 @@ import typer
 
 from pumpdb.cli import asking
 from pumpdb.cli.common import DEFAULT_WAREHOUSE, ProfileOption, WarehouseOption, note
-from pumpdb.cli.options import SoFar, WithoutPump
+from pumpdb.cli.options import SoFar, WithoutPump, takes
 
 
+@takes(prices=asking.price_options)
 def export(
     name: asking.Name,
     schedule: Annotated[str, typer.Argument(metavar="SCHEDULE", help="One digit a period, as `best` prints it.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="X.inp for a model, X.csv for a switching list.")
     ],
+    *,
     profile: ProfileOption = None,
     without_pump: WithoutPump = None,
     so_far: SoFar = None,
-    tariff: asking.Tariff = None,
-    demand_charge: asking.DemandCharge = None,
+    prices: asking.Prices,
     warehouse: WarehouseOption = DEFAULT_WAREHOUSE,
 ) -> None:
     """Write a schedule as a model that EPANET runs, or as a switching list.
@@ -41,8 +42,7 @@ def export(
         output=output,
         without_pump=without_pump or (),
         so_far=so_far,
-        tariff=tariff,
-        demand_charge=demand_charge,
+        **prices.arguments(),
     )
     note(f"Wrote {output}.")
     for text in exported.notes:

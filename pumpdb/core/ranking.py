@@ -7,6 +7,8 @@ from typing import Any, TypeVar, overload
 from pumpdb.core.headroom import Headroom
 from pumpdb.core.schedule import COST_DECIMALS, ValveSetting
 
+FURTHER_COLUMNS = ("saving", "saving_percent", "fragile", "demand_headroom_percent", "less_demand_headroom_percent")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Costed:
@@ -36,15 +38,9 @@ class Costed:
 
     def further_columns(self) -> dict[str, Any]:
         """The saving, the headroom and any speeds and valves, under the keys that JSON and CSV give them."""
-        return {
-            "saving": self.saving,
-            "saving_percent": self.saving_percent,
-            "fragile": self.fragile,
-            "demand_headroom_percent": self.headroom and self.headroom.more_percent,
-            "less_demand_headroom_percent": self.headroom and self.headroom.less_percent,
-            **({"speeds": self.speeds} if self.speeds else {}),
-            **({"valves": self.valves} if self.valves else {}),
-        }
+        headroom = (self.headroom.more_percent, self.headroom.less_percent) if self.headroom else (None, None)
+        found = dict(zip(FURTHER_COLUMNS, (self.saving, self.saving_percent, self.fragile, *headroom), strict=True))
+        return found | {key: days for key, days in (("speeds", self.speeds), ("valves", self.valves)) if days}
 
 
 def saving_against(own_cost: float | None, cost: float) -> dict[str, Any]:

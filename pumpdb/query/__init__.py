@@ -4,15 +4,17 @@ from pumpdb.core.filters import Filters
 from pumpdb.query.analysis.forecast import Nearest
 from pumpdb.query.answer import Answer, Ranked, Relaxation
 from pumpdb.query.build import Build
-from pumpdb.query.series import read_forecast, read_tariff
+from pumpdb.query.series import AmbiguousError, DaySeries, read_forecast, read_tariff, with_tariff
 from pumpdb.query.sql.examples import Analysis, analyses
 from pumpdb.query.table import Table
 from pumpdb.query.warehouse import Warehouse
 
 __all__ = [
+    "AmbiguousError",
     "Analysis",
     "Answer",
     "Build",
+    "DaySeries",
     "Filters",
     "Nearest",
     "Ranked",
@@ -22,4 +24,5 @@ __all__ = [
     "analyses",
     "read_forecast",
     "read_tariff",
+    "with_tariff",
 ]

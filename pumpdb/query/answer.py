@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from pumpdb.core.filters import Filters
-from pumpdb.core.ranking import Costed, Ranking
+from pumpdb.core.ranking import FURTHER_COLUMNS, Costed, Ranking
 from pumpdb.query.build import Build
 from pumpdb.query.table import Table
 
@@ -27,7 +27,8 @@ class Ranked(Costed):
     `over_best` is what it costs over the cheapest schedule with no filters, at the same prices and in the same
     profiles. `pumps` maps each pump's id to a 0 or 1 for each period. A margin is infinite where nothing is limited.
     Over several profiles, `costs` has the cost in each; `cost` and the kWh are the dearest profile's or the mean,
-    as they were ranked; the peak and the margins are the worst of any.
+    as they were ranked; the peak and the margins are the worst of any, as is the headroom. The saving is
+    against the own day of the same profile, or their mean, at the same prices.
     """
 
     over_best: float
@@ -58,6 +59,12 @@ class Answer(Ranking[Ranked]):
     at, in the first profile. `rank` is how several profiles' costs made one. `best_cost` is the cheapest with no
     filters. With no match, `why_empty` says so, and `relaxations` has each single filter that could give way. Show
     `notes` wherever the answer is shown.
+
+    A page that lays the notes out itself finds some of them again by kind: the model's `cautions`, the
+    `saving_notes` that qualify the first schedule's saving, and its `fragility`, unless it is known to be sturdy.
+    `other_notes` has the rest. In place of such a schedule, `sturdy` is the cheapest known to be sturdy that meets
+    the same filters, if there is one. `own_cost` is the own day's, at the same prices. `solve_command` searches for
+    just this question, in the first profile.
     """
 
     builds: tuple[Build, ...]
@@ -68,19 +75,33 @@ class Answer(Ranking[Ranked]):
     rank: Literal["worst", "mean"]
     why_empty: str | None = None
     relaxations: tuple[Relaxation, ...] = ()
+    own_cost: float | None = None
+    sturdy: Ranked | None = None
+    solve_command: str = ""
+    cautions: tuple[str, ...] = ()
+    saving_notes: tuple[str, ...] = ()
+    fragility: str | None = None
+    other_notes: tuple[str, ...] = ()
+
+    @property
+    def pool(self) -> bool:
+        """Whether it was read from a pool, so that a cheaper schedule may exist."""
+        return any(build.pool for build in self.builds)
 
     def table(self) -> Table:
-        """A row for each schedule, with None for an infinite margin. Last is its `profile`, or for several `costs`."""
+        """A row for each schedule, with None for an infinite margin. It has its `profile`, or for several `costs`."""
         several = len(self.builds) > 1
 
         def row(ranked: Ranked) -> tuple[Any, ...]:
             values = [
                 *(getattr(ranked, name) for name in _COLUMNS),
                 ranked.costs if several else self.builds[0].profile,
+                *ranked.further_columns().values(),
             ]
             return tuple(None if value == math.inf else value for value in values)
 
-        columns = (*_COLUMNS, "costs" if several else "profile")
+        further = self[0].further_columns() if self else FURTHER_COLUMNS
+        columns = (*_COLUMNS, "costs" if several else "profile", *further)
         return Table(columns=columns, rows=tuple(map(row, self)), notes=self.notes)
 
     def records(self) -> list[dict[str, Any]]:

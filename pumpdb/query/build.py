@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from pumpdb.core.clock import DAY_SECONDS, Window, clock_text
+from pumpdb.core.own_day import OwnDay
 from pumpdb.core.schedule import Decisions, Station, Valve
 from pumpdb.query.series import Series, period_prices, read_tariff
-from pumpdb.scenario.model import Limits
+from pumpdb.scenario.model import Limits, Robust
 from pumpdb.store.format.manifest import Manifest, Verification
 
 
@@ -18,7 +19,8 @@ class Build:
     `units` names the model's "flow", "length" (of levels and tank margins) and "pressure". `prices` is each period's
     mean price per kWh; without `plain_prices`, pumps have prices of their own or a price changes inside a period.
     `demand_multipliers` is in equal slices of the clock day from 00:00. `ceiling` is the cost above which nothing was
-    kept, or None if everything was. `schedules` counts those stored.
+    kept, or None if everything was. `schedules` counts those stored. A `pool` is the optimiser's choice of
+    schedules, and not all of them. `own_day` is None where it could not be run, or the build is of format 1.
     """
 
     scenario: str
@@ -47,6 +49,15 @@ class Build:
     verification: Verification
     notes: tuple[str, ...]
     valves: tuple[Valve, ...] = ()
+    pool: bool = False
+    robust: Robust | None = None
+    own_day: OwnDay | None = None
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def complete(self) -> bool:
+        """Whether it holds every feasible schedule."""
+        return self.ceiling is None and not self.pool
 
     @property
     def decisions(self) -> Decisions:
@@ -64,7 +75,7 @@ class Build:
         return tuple(clock_text(self._begins(period)) for period in range(self.periods))
 
     def period_prices(self, tariff: Series) -> tuple[float, ...]:
-        """Each period's price under a new tariff. One that changes inside a period raises InputError."""
+        """Each period's mean price under a new tariff."""
         return period_prices(read_tariff(tariff), self.start_clock_seconds, self.period_seconds, self.periods)
 
     def dearest_window(self, prices: Sequence[float] | None = None) -> str | None:
@@ -115,4 +126,9 @@ def describe(manifest: Manifest) -> Build:
         seconds=manifest.seconds,
         verification=manifest.verification,
         notes=manifest.notes,
+        valves=day.valves,
+        pool=manifest.pool is not None,
+        robust=manifest.robust,
+        own_day=manifest.own_day,
+        cautions=manifest.cautions,
     )

@@ -12,9 +12,10 @@ from pumpdb.core.errors import InputError
 from pumpdb.core.filters import Filters, number
 from pumpdb.query.analysis import explore
 from pumpdb.query.analysis.forecast import Nearest, nearest
-from pumpdb.query.analysis.tradeoff import COUNTED, tradeoff
+from pumpdb.query.analysis.tradeoff import tradeoff
 from pumpdb.query.answer import Answer, Ranked
 from pumpdb.query.build import Build, describe
+from pumpdb.query.lookup.fragility import all_sturdy
 from pumpdb.query.lookup.pricing import Pricing
 from pumpdb.query.lookup.question import Question
 from pumpdb.query.lookup.reader import Reader
@@ -94,16 +95,19 @@ class Warehouse:
         demand_charge: float | None = None,
         rank: Rank = "worst",
         relax: bool = True,
+        sturdy: bool = False,
     ) -> Answer:
         """The cheapest schedules that meet the filters. Ties in cost go by schedule text.
 
         Several profiles give the schedules feasible in all of them, ranked by their "worst" or "mean" cost. `tariff`
-        (a CSV file, or prices per kWh in equal slices of the clock day) and `demand_charge` re-price them exactly.
+        (a file, or prices per kWh in equal slices of the clock day) and `demand_charge` re-price them.
         With no match the answer is empty, and says which filter to relax. That can outlast the lookup, and
-        `relax=False` leaves it out.
+        `relax=False` leaves it out. With `sturdy`, only schedules known not to be fragile match.
         """
         top = number(top, "--top", whole=True, least=1, most=2**53)
         with self._asking(scenario, profile, filters, Pricing.read(tariff, demand_charge), rank) as question:
+            if sturdy and (answer := _sturdy(question, top)) is not None:
+                return answer
             hits = question.selection.cheapest(top)
             best_cost = question.best_cost(hits)
             advice = list(relaxations(question)) if relax and not hits and best_cost is not None else None
@@ -119,11 +123,10 @@ class Warehouse:
         demand_charge: float | None = None,
     ) -> Ranked | None:
         """One schedule by its text, or None if it is not among those stored."""
-        with self._asking(scenario, profile, None, Pricing.read(tariff, demand_charge), "worst") as unfiltered:
-            unfiltered.day.decisions.parse(schedule)
-            question = unfiltered.under(Filters(so_far=schedule))
-            hits = question.selection.cheapest(1)
-            return question.answer(hits, question.best_cost(hits), exhausted=False)[0] if hits else None
+        with self._asking(scenario, profile, None, Pricing.read(tariff, demand_charge), "worst") as question:
+            decisions = question.day.decisions
+            hits = question.among([decisions.text(decisions.parse(schedule))]).cheapest(1)
+            return question.ranked(hits, question.best_cost(()))[0] if hits else None
 
     def tradeoff(
         self,
@@ -146,10 +149,7 @@ class Warehouse:
             hits = tradeoff(question, against)
             best_cost = question.best_cost(hits)
             advice = list(relaxations(question)) if not hits and best_cost is not None else None
-            answer = question.answer(hits, best_cost, exhausted=True, relaxations=advice)
-        if against in COUNTED:
-            return replace(answer, schedules=tuple(sorted(answer, key=lambda ranked: getattr(ranked, against))))
-        return answer
+            return question.answer(hits, best_cost, exhausted=True, relaxations=advice)
 
     def nearest_profile(self, scenario: str, forecast: Series, *, among: Sequence[str] | None = None) -> Nearest:
         """The stored profile nearest to a forecast: a CSV file, or multipliers in equal slices of the clock day."""
@@ -245,6 +245,25 @@ class Warehouse:
     def _exploring(self, scenario: str, profile: str | None) -> Iterator[tuple[Reader, Manifest]]:
         with reading(self.path), closing(Reader()) as reader:
             yield reader, published.find_manifest(self.path, scenario, profile)
+
+
+def _sturdy(question: Question, top: int) -> Answer | None:
+    """None where not even a fragile schedule matches, so that the usual advice holds."""
+    hits = question.sturdy().cheapest(top)
+    if not hits and not question.selection.cheapest(1):
+        return None
+    answer = question.answer(hits, question.best_cost(()), exhausted=len(hits) < top)
+    command = f"{answer.solve_command} --sturdy"
+    others = answer.other_notes
+    if not all(map(all_sturdy, question.manifests)):
+        others += (f"A build measures the headroom of only a few schedules. To search among all: {command}",)
+    return replace(
+        answer,
+        notes=(*others, *answer.cautions, *answer.saving_notes),
+        other_notes=others,
+        solve_command=command,
+        why_empty=None if hits else "No stored schedule that meets every filter is known to be sturdy.",
+    )
 
 
 def _bins(bins: int) -> int:

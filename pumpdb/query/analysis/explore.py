@@ -21,7 +21,7 @@ from pumpdb.store.format.manifest import Manifest
 
 
 def _table(columns: str, rows: Iterable[Sequence[Any]], *cut_short: Manifest) -> Table:
-    notes = tuple(caveats.on_ceilings(cut_short, proven=False))
+    notes = tuple(caveats.on_coverage(cut_short, proven=False))
     return Table(columns=tuple(columns.split()), rows=tuple(map(tuple, rows)), notes=notes)
 
 
@@ -66,12 +66,12 @@ def pump_usage(reader: Reader, manifest: Manifest, within_percent: float) -> Tab
     if manifest.parts:
         least = min(part.costs[0] for part in manifest.parts)
         most = math.floor(least + abs(least) * within_percent / 100)
-        if manifest.within_percent is not None and within_percent <= manifest.within_percent:
+        if not manifest.pool and manifest.within_percent is not None and within_percent <= manifest.within_percent:
             cut_short = []
         source = reader.parts(manifest, [part for part in manifest.parts if part.costs[0] <= most])
-        for key in day.columns.keys:
+        for key in day.columns.pump_keys:
             periods = range(key.first_period, key.first_period + key.digits)
-            counts = [count_sql(day.columns, key.station, period) for period in periods]
+            counts = [count_sql(day.columns, key.row, period) for period in periods]
             sums = ", ".join(f"sum(n * {c}), sum(n * least({c}, 1)), min({c}), max({c})" for c in counts)
             # Half days repeat so much that counting each once, then taking it apart, is several times quicker.
             [(total, *found)] = reader.rows(
@@ -80,7 +80,7 @@ def pump_usage(reader: Reader, manifest: Manifest, within_percent: float) -> Tab
             )
             for index, period in enumerate(periods):
                 pumps, running, fewest, busiest = found[4 * index : 4 * index + 4]
-                when = day.stations[key.station].name, period + 1, clock_text(day.clock_seconds(period))
+                when = day.stations[key.row].name, period + 1, clock_text(day.clock_seconds(period))
                 rows.append((*when, running / total, pumps / total, fewest, busiest, total))
     return _table("station period clock running_share mean_pumps min_pumps max_pumps schedules", rows, *cut_short)
 
@@ -91,7 +91,7 @@ def compare_profiles(reader: Reader, manifests: Sequence[Manifest]) -> Table:
         question = Question(reader, [manifest], Filters(), Pricing(), "worst")
         found: Sequence[Any] = [None] * 6
         if hits := question.selection.cheapest(1):
-            best = question.answer(hits, hits[0].cost, exhausted=False)[0]
+            best = question.ranked(hits, hits[0].cost)[0]
             dearest = max(part.costs[1] for part in manifest.parts) / manifest.scales.cost
             found = best.cost, dearest, best.schedule, best.energy_kwh, best.peak_kw, best.max_starts
         rows.append((manifest.profile, mean_multiplier(manifest.day), manifest.rows, *found, manifest.ceiling))
@@ -106,4 +106,4 @@ def funnel(manifest: Manifest) -> Table:
         for reason, count in {"ok": 0, **counts}.items()
         if count or reason == "ok"
     )
-    return _table("period clock reason meaning schedules", rows)
+    return _table("period clock reason meaning schedules", rows, *[manifest] * bool(manifest.pool))

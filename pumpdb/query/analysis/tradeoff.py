@@ -1,9 +1,10 @@
 """What each step of a limit costs."""
 
+from collections.abc import Sequence
 from itertools import accumulate
 
 from pumpdb.core.errors import InputError
-from pumpdb.query.lookup.conditions import measures
+from pumpdb.query.lookup.conditions import Measure, measures
 from pumpdb.query.lookup.question import Question
 from pumpdb.query.lookup.selection import Hit, Selection, Stage
 
@@ -24,8 +25,21 @@ def tradeoff(question: Question, against: str) -> list[Hit]:
     stage = selection.everything()
     if stage is None:
         return []
-    relation = selection.relation(stage, [measures(one, question.fleet)[against] for one in question.manifests])
+    measured = [measures(one, question.fleet)[against] for one in question.manifests]
+    if not selection.settled_in_sql:
+        return _one_by_one(selection, measured, counted=against in COUNTED)
+    relation = selection.relation(stage, measured)
     return (_cheapest_of_each if against in COUNTED else _frontier)(selection, stage, relation)
+
+
+def _one_by_one(selection: Selection, measured: Sequence[Measure], *, counted: bool) -> list[Hit]:
+    """Either kind of trade-off, where only the assignment of each schedule can tell whether it matches."""
+    found: dict[float, Hit] = {}
+    candidates, exact = selection.candidates(measured), measured[0].exact
+    for value, hit in candidates if counted else sorted(candidates, key=lambda pair: (pair[1].cost, pair[0])):
+        if (counted or value < next(reversed(found), _UNBOUNDED)) and selection.confirms(hit):
+            found.setdefault(exact(selection.table(hit)) if exact else value, hit)
+    return [found[value] for value in sorted(found, reverse=not counted)]
 
 
 def _cheapest_of_each(selection: Selection, stage: Stage, relation: str) -> list[Hit]:
@@ -38,6 +52,7 @@ def _cheapest_of_each(selection: Selection, stage: Stage, relation: str) -> list
         stage,
         f"{relation} WHERE cost <= {max(least.values())} AND ({pairs}) "
         f"QUALIFY row_number() OVER (PARTITION BY value ORDER BY {selection.order}) = 1",
+        order="value",
     )
 
 

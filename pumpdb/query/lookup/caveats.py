@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from pumpdb.core.clock import Window, clock_text
 from pumpdb.core.errors import InputError
@@ -24,10 +25,14 @@ def require_comparable(manifests: Sequence[Manifest]) -> None:
         one, two = first.day, other.day
         differences = {
             "stations": [station.pumps for station in one.stations] != [station.pumps for station in two.stations],
+            "speeds": [station.speeds for station in one.stations] != [station.speeds for station in two.stations],
+            "run or rest times": _times(one) != _times(two),
+            "valves": [(v.link, v.settings) for v in one.valves] != [(v.link, v.settings) for v in two.valves],
             "horizons": (one.periods, one.period_seconds) != (two.periods, two.period_seconds),
             "start times": one.start_clock_seconds != two.start_clock_seconds,
             "ways of counting starts": one.limits.starts != two.limits.starts,
-            "units": one.units != two.units or first.scales != other.scales,
+            "units": one.units != two.units
+            or first.scales != replace(other.scales, energy=first.scales.energy, volume=first.scales.volume),
             "currencies": one.currency != two.currency,
         }
         for what, differs in differences.items():
@@ -36,6 +41,10 @@ def require_comparable(manifests: Sequence[Manifest]) -> None:
                     f'Profiles "{first.profile}" and "{other.profile}" of "{first.scenario}" were built with different '
                     f"{what}, so their schedules cannot be compared. {_REBUILD}."
                 )
+
+
+def _times(day: Day) -> list[tuple[int, int]]:
+    return [(station.min_run_seconds, station.min_rest_seconds) for station in day.stations]
 
 
 def on_filters(manifests: Sequence[Manifest], filters: Filters) -> Iterator[str]:
@@ -49,7 +58,7 @@ def on_filters(manifests: Sequence[Manifest], filters: Filters) -> Iterator[str]
     if filters.without_pump and filters.max_starts is None:
         most = min(manifest.day.limits.max_starts for manifest in manifests)
         yield f"The pumps that are left keep to the scenario's max_starts = {most}. --max-starts sets another limit."
-    had_choice = any(any(ran) and left > 1 for ran, left in zip(fleet.so_far, fleet.left, strict=True))
+    had_choice = any(any(ran) and left > 1 for ran, left in zip(fleet.so_far, fleet.left, strict=False))
     if had_choice and fleet.periods_run < day.periods:
         yield (
             "--so-far fixes how many pumps ran, not which. If they took turns otherwise than shown, one may end the "
@@ -121,6 +130,7 @@ def _on_window(name: str, window: Window, day: Day) -> Iterator[str]:
 
 def on_prices(manifests: Sequence[Manifest], pricing: Pricing) -> Iterator[str]:
     days = [manifest.day for manifest in manifests]
+    yield from pricing.notes(days[0])
     if pricing.tariff is not None and not all(day.plain_prices for day in days):
         yield (
             "The build has prices by pump, or a price that changes inside a period. The new tariff applies to every "
@@ -130,10 +140,15 @@ def on_prices(manifests: Sequence[Manifest], pricing: Pricing) -> Iterator[str]:
         yield f"These profiles were built at different prices, and each is costed at its own. {_REBUILD}."
 
 
-def on_ceilings(manifests: Sequence[Manifest], *, proven: bool) -> Iterator[str]:
-    """`proven` says that nothing above a ceiling could have changed the answer."""
+def on_coverage(manifests: Sequence[Manifest], *, proven: bool) -> Iterator[str]:
+    """What the builds leave out. `proven` says that nothing above a ceiling could have changed the answer."""
     for manifest in manifests:
-        if manifest.ceiling is not None:
+        if manifest.pool:
+            yield (
+                f'Profile "{manifest.profile}" is a pool of {manifest.rows:,} schedules that the optimiser found, not '
+                "every feasible schedule, so a cheaper or a better one may exist."
+            )
+        elif manifest.ceiling is not None:
             within = "" if manifest.within_percent is None else f", within {manifest.within_percent:g}% of the cheapest"
             yield (
                 f'Profile "{manifest.profile}" has a cost ceiling: it keeps only schedules up to '
@@ -142,10 +157,32 @@ def on_ceilings(manifests: Sequence[Manifest], *, proven: bool) -> Iterator[str]
             )
 
 
-def on_any_ceiling(manifests: Sequence[Manifest]) -> Iterator[str]:
+def on_any_coverage(manifests: Sequence[Manifest]) -> Iterator[str]:
     """For SQL, which may have read any of them."""
     if names := list(dict.fromkeys(f'"{one.scenario}"' for one in manifests if one.ceiling is not None)):
         yield f"Built with a cost ceiling, so the views hold only what was kept: {', '.join(names)}."
+    if names := list(dict.fromkeys(f'"{one.scenario}"' for one in manifests if one.pool)):
+        yield f"Built as a pool, so the views hold the optimiser's choice and not every schedule: {', '.join(names)}."
+
+
+def on_model(manifests: Sequence[Manifest]) -> Iterator[str]:
+    return (caution for manifest in manifests for caution in manifest.cautions)
+
+
+def on_saving(manifests: Sequence[Manifest], end_volumes: Sequence[float | None]) -> Iterator[str]:
+    """Of a schedule that ends with so much water in each profile."""
+    if all(manifest.own_day for manifest in manifests):
+        for manifest, volume in zip(manifests, end_volumes, strict=True):
+            for text in manifest.own_day.caveats(volume) if manifest.own_day else ():
+                yield f'Profile "{manifest.profile}": {text}' if len(manifests) > 1 else text
+
+
+def on_search(manifests: Sequence[Manifest], command: str) -> Iterator[str]:
+    """With no match. A search can do better only where the builds do not hold every schedule."""
+    if len(manifests) > 1 and not all(manifest.complete for manifest in manifests):
+        yield f"A search takes one profile at a time. For the first: {command}"
+    elif not manifests[0].complete:
+        yield f"A match may exist that was not stored. To search for just this question: {command}"
 
 
 def on_builds(manifests: Sequence[Manifest]) -> Iterator[str]:

@@ -3,29 +3,33 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 from pumpdb.core.clock import Window
 from pumpdb.core.filters import Filters, window_limits
 from pumpdb.core.fleet import Fleet
-from pumpdb.core.schedule import schedule_text
+from pumpdb.core.schedule import Counts
 from pumpdb.query.lookup.reader import Reader
 from pumpdb.query.lookup.zone_maps import least_energy, least_pumps
 from pumpdb.store.format.columns import KEY_DIGITS, MAX_STARTS, PEAK, PRESSURE_MARGIN, TANK_MARGIN, Columns
 from pumpdb.store.format.manifest import Day, Manifest, Part
+
+_EVEN_DIGITS = 0x0F0F0F0F0F0F
 
 
 @dataclass(frozen=True, eq=False)
 class Measure:
     """A whole number for each row, of which less is better. `scale` of them make one unit; a margin's is negative.
 
-    `floor` gives the least that a part can hold. `within` is SQL for "at most so much" that DuckDB can run faster,
-    or can skip row groups by.
+    `least` gives the least that a part can hold. `within` is SQL for "at most so much" that DuckDB can run faster,
+    or can skip row groups by. Where SQL can give only a lower bound, `exact` works a schedule's number out.
     """
 
     sql: str
     scale: float = 1
-    floor: Callable[[Part], float] = lambda part: 0
+    least: Callable[[Part], float] = lambda part: 0
     within: Callable[[Reader, int], str] | None = None
+    exact: Callable[[Counts], float] | None = None
 
     def stored(self, value: float) -> int:
         """The greatest stored number that meets a limit, forgiving the limit's binary rounding."""
@@ -52,7 +56,11 @@ class Condition:
         return f"{self.measure.sql} <= {reader.bind(stored)}"
 
     def may_hold(self, part: Part) -> bool:
-        return self.measure.floor(part) <= self.measure.stored(self.limit)
+        return self.measure.least(part) <= self.measure.stored(self.limit)
+
+    def confirms(self, table: Counts) -> bool:
+        """For a schedule that has passed `sql`."""
+        return self.measure.exact is None or self.measure.exact(table) <= self.limit
 
     def at(self, limit: float) -> "Condition":
         return replace(self, limit=limit)
@@ -94,7 +102,7 @@ def periods_in(window: Window, day: Day) -> list[int]:
 
 def measures(manifest: Manifest, fleet: Fleet) -> dict[str, Measure]:
     """The summary columns, under their public names."""
-    rises, scales = manifest.columns.rises, manifest.scales
+    scales = manifest.scales
 
     def margin(name: str) -> Measure:
         return Measure(
@@ -106,32 +114,67 @@ def measures(manifest: Manifest, fleet: Fleet) -> dict[str, Measure]:
 
     return {
         "max_starts": _starts(manifest.day, fleet),
-        "total_starts": Measure(" + ".join(rises), floor=lambda part: sum(part.ranges[name][0] for name in rises)),
+        "total_starts": _total_starts(manifest.day, fleet),
         "peak_kw": Measure(PEAK, scales.peak, lambda part: part.ranges[PEAK][0]),
         "tank_margin": margin(TANK_MARGIN),
         "pressure_margin": margin(PRESSURE_MARGIN),
     }
 
 
+def _handovers(day: Day, fleet: Fleet) -> list[int] | None:
+    """Run and rest times can add starts, which a station's stored ones include, and which fewer pumps may not make.
+
+    This gives the most of them in each station; or None where the stored starts settle those of every pump.
+    """
+    sizes = [len(station.pumps) for station in day.stations]
+    if fleet.left == sizes or not any(map(fleet.has_times, range(len(sizes)))):
+        return None
+    return [(size - 1) * (fleet.has_times(at) and fleet.left[at] < size) for at, size in enumerate(sizes)]
+
+
+def _assigned(fleet: Fleet, combine: Callable[[list[int]], int]) -> Callable[[Counts], float]:
+    def exact(table: Counts) -> float:
+        starts: list[int] = []
+        for station in range(len(fleet.left)):
+            if (found := fleet.station_starts(station, table[station])) is None:
+                return math.inf
+            starts += found
+        return combine(starts)
+
+    return exact
+
+
+def _total_starts(day: Day, fleet: Fleet) -> Measure:
+    names, handovers = day.columns.rises, _handovers(day, fleet)
+    spared = sum(handovers or ())
+    return Measure(
+        f"0::INTEGER + {' + '.join(names)} - {spared}" if spared else " + ".join(names),
+        least=lambda part: sum(part.ranges[name][0] for name in names) - spared,
+        exact=_assigned(fleet, sum) if handovers else None,
+    )
+
+
 def _starts(day: Day, fleet: Fleet) -> Measure:
     sizes = [len(station.pumps) for station in day.stations]
     if fleet.left == sizes:
-        return Measure(MAX_STARTS, floor=lambda part: part.ranges[MAX_STARTS][0])
-    lost = [fleet.lost_rises(station) for station in range(len(sizes))]
+        return Measure(MAX_STARTS, least=lambda part: part.ranges[MAX_STARTS][0])
+    lost, handovers = [fleet.lost_rises(station) for station in range(len(sizes))], _handovers(day, fleet)
     lost_starts = max(
         -(-rises // (size - left)) for rises, size, left in zip(lost, sizes, fleet.left, strict=True) if left < size
     )
-    shares = [share for share in zip(day.columns.rises, lost, fleet.left, strict=True) if share[2]]
+    spared = map(sum, zip(lost, handovers, strict=True)) if handovers else lost
+    shares = [share for share in zip(day.columns.rises, spared, fleet.left, strict=True) if share[2]]
 
-    def floor(part: Part) -> float:
-        return max([lost_starts, *(-(-(part.ranges[name][0] - lost) // left) for name, lost, left in shares)])
+    def least(part: Part) -> float:
+        return max([lost_starts, *(-(-(part.ranges[name][0] - spare) // left) for name, spare, left in shares)])
 
     def within(reader: Reader, most: int) -> str:
-        tests = [f"{name} <= {reader.bind(most * left + lost)}" for name, lost, left in shares]
+        tests = [f"{name} <= {reader.bind(most * left + spare)}" for name, spare, left in shares]
         return all_of(tests) if most >= lost_starts else "false"
 
-    terms = [f"({name} - {lost} + {left - 1}) // {left}" for name, lost, left in shares]
-    return Measure(f"greatest({', '.join([str(lost_starts), *terms])})", 1, floor, within)
+    terms = [f"({name} - {spare} + {left - 1}) // {left}" for name, spare, left in shares]
+    exact = _assigned(fleet, max) if handovers else None
+    return Measure(f"greatest({', '.join([str(lost_starts), *terms])})", 1, least, within, exact)
 
 
 def _energy(manifest: Manifest, periods: Sequence[int]) -> Measure:
@@ -157,23 +200,28 @@ def _most_running(day: Day, stations: Sequence[int], periods: Sequence[int]) -> 
     totals = [" + ".join(count_sql(columns, station, period) for station in stations) for period in periods]
     sql = f"greatest({', '.join(['0', *totals])})"
     pumps = sum(len(day.stations[station].pumps) for station in stations)
+    # A digit of four bits has room for the sum of 8 pumps. More need every other digit masked out, to make it eight.
+    bits = 4 if pumps <= 8 else 8
+    top_bit = 1 << bits - 1
     ones: dict[str, int] = {}
     for period in periods:
         places = [place(columns, station, period) for station in stations]
-        word = " + ".join(name for name, _ in places)
-        ones[word] = ones.get(word, 0) | 1 << places[0][1]
+        odd = places[0][1] % bits
+        word = " + ".join(name if bits == 4 else f"(({name} >> {odd}) & {_EVEN_DIGITS})" for name, _ in places)
+        ones[word] = ones.get(word, 0) | 1 << places[0][1] - odd
 
     def within(reader: Reader, most: int) -> str:
         if most >= pumps:
             return "true"
-        if pumps > 8:
+        if pumps > top_bit:
             return f"{sql} <= {reader.bind(most)}"
-        # Adding 7 - most to a digit sets its top bit just when it exceeds most, so one sum tests twelve periods.
-        return all_of([f"(({word} + {reader.bind((7 - most) * at)}) & {8 * at}) = 0" for word, at in ones.items()])
+        # This much more sets a digit's top bit just when it exceeds most, so one sum tests many periods.
+        spare = top_bit - 1 - most
+        return all_of([f"(({word} + {reader.bind(spare * at)}) & {top_bit * at}) = 0" for word, at in ones.items()])
 
-    # Floors count the pumps of all stations together.
-    floor = least_pumps(periods if len(stations) == len(day.stations) else (), day.periods)
-    return Measure(sql, 1, floor, within)
+    # Zone maps count the pumps of all stations together.
+    least = least_pumps(periods if len(stations) == len(day.stations) else (), day.periods)
+    return Measure(sql, 1, least, within)
 
 
 def _departure(columns: Columns, fleet: Fleet) -> Measure:
@@ -181,31 +229,52 @@ def _departure(columns: Columns, fleet: Fleet) -> Measure:
     run = fleet.periods_run
 
     def spans(kept: int) -> Iterator[tuple[str, int, int]]:
-        rest = columns.periods - kept
-        least, most = (
-            columns.pack("/".join(schedule_text([row[:kept]]) + digit * rest for row in fleet.so_far)) for digit in "0f"
-        )
-        for key, low, high in zip(columns.keys, least, most, strict=True):
-            if key.first_period < kept:
-                yield key.name, low, high
+        for key in columns.keys:
+            if digits := fleet.so_far[key.row][key.first_period : min(kept, key.first_period + key.digits)]:
+                free_bits = 4 * (key.digits - len(digits))
+                low = reduce(lambda value, digit: value << 4 | digit, digits) << free_bits
+                yield key.name, low, low + (1 << free_bits) - 1
 
     by_dropped = [list(spans(run - dropped)) for dropped in range(run + 1)]
 
-    def floor(part: Part) -> float:
+    def least(part: Part) -> float:
         for dropped, span in enumerate(by_dropped):
-            if all(part.ranges[name][0] <= most and least <= part.ranges[name][1] for name, least, most in span):
+            if all(part.ranges[name][0] <= high and low <= part.ranges[name][1] for name, low, high in span):
                 return dropped
         return run
 
-    def begins_so(dropped: int, spell: Callable[[int], str]) -> str:
-        span = by_dropped[min(dropped, run)]
-        return all_of([f"{name} BETWEEN {spell(least)} AND {spell(most)}" for name, least, most in span])
+    def begins_so(dropped: int) -> str:
+        return all_of([f"{name} BETWEEN {low} AND {high}" for name, low, high in by_dropped[min(dropped, run)]])
 
     return Measure(
-        f"CASE {' '.join(f'WHEN {begins_so(dropped, str)} THEN {dropped}' for dropped in range(run + 1))} END",
-        floor=floor,
-        within=lambda reader, dropped: begins_so(dropped, reader.bind),
+        f"CASE {' '.join(f'WHEN {begins_so(dropped)} THEN {dropped}' for dropped in range(run + 1))} END",
+        least=least,
+        within=lambda reader, dropped: begins_so(dropped),
     )
+
+
+def among(manifest: Manifest, schedules: Sequence[str]) -> Condition:
+    """To be one of these schedules. Their keys, and their costs where the manifest has them, rule parts out."""
+    columns = manifest.columns
+    names = [key.name for key in columns.keys]
+    costs = {one.schedule: round(one.cost * manifest.scales.cost) for one in manifest.sturdy}
+    wanted = [(columns.pack(schedule), costs.get(schedule)) for schedule in schedules]
+
+    def may_hold(part: Part, keys: Sequence[int], cost: int | None) -> bool:
+        return (cost is None or part.costs[0] <= cost <= part.costs[1]) and all(
+            part.ranges[name][0] <= key <= part.ranges[name][1] for name, key in zip(names, keys, strict=True)
+        )
+
+    # Only the test of the first key lets DuckDB skip row groups.
+    firsts = ", ".join(str(keys[0]) for keys, _ in wanted)
+    texts = ", ".join(f"'{','.join(map(str, keys))}'" for keys, _ in wanted)
+    test = f"{names[0]} IN ({firsts}) AND concat_ws(',', {', '.join(names)}) IN ({texts})" if wanted else "false"
+    measure = Measure(
+        f"(NOT ({test}))::INTEGER",
+        least=lambda part: not any(may_hold(part, *one) for one in wanted),
+        within=lambda reader, most: test,
+    )
+    return Condition("among", measure, 0)
 
 
 def all_of(tests: Sequence[str]) -> str:

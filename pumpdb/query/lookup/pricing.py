@@ -1,14 +1,25 @@
 """Stored schedules under new prices. Feasibility does not depend on them, so cost is a dot product with the kWh."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
+from math import fsum
+from typing import Self
 
 from pumpdb.core.errors import InputError
-from pumpdb.core.filters import number
+from pumpdb.core.filters import number, number_text
 from pumpdb.query.lookup.reader import Reader, nearest_integer
 from pumpdb.query.lookup.zone_maps import least_energy
-from pumpdb.query.series import LARGEST_PRICE, Series, period_prices, read_tariff
+from pumpdb.query.series import (
+    LARGEST_PRICE,
+    Series,
+    averaging_notes,
+    notes_of,
+    period_prices,
+    read_tariff,
+    with_tariff,
+)
 from pumpdb.scenario.model import Scenario
 from pumpdb.store.format.columns import COST, PEAK
 from pumpdb.store.format.manifest import Day, Manifest, Part
@@ -18,22 +29,49 @@ _MOST_BOUNDS = 12
 _FLOAT32_ERROR = 1e-6
 
 
+class TariffFile(tuple[float, ...]):
+    """Prices with the command line's `words` that read them, for an answer that suggests another command."""
+
+    words: tuple[str, ...]
+
+    def __new__(cls, prices: Iterable[float], words: Iterable[str] = ()) -> Self:
+        made = super().__new__(cls, prices)
+        made.words = tuple(words)
+        return made
+
+
 @dataclass(frozen=True)
 class Pricing:
     """A tariff in equal slices of the clock day, and a charge per peak kW. What is None stays as it was built."""
 
     tariff: tuple[float, ...] | None = None
     demand_charge: float | None = None
+    tariff_words: tuple[str, ...] = field(default=(), compare=False)
 
     @classmethod
     def read(cls, tariff: Series | None, demand_charge: float | None) -> "Pricing":
+        file = os.fspath(tariff) if isinstance(tariff, str | os.PathLike) else "PRICES.csv"
         return cls(
             None if tariff is None else read_tariff(tariff),
             None if demand_charge is None else number(demand_charge, "--demand-charge", most=LARGEST_PRICE),
+            tariff.words if isinstance(tariff, TariffFile) else () if tariff is None else ("--tariff", file),
         )
 
+    def words(self) -> Iterator[str]:
+        """The options that give this pricing. A tariff that came from no file stands as PRICES.csv."""
+        yield from self.tariff_words
+        if self.demand_charge is not None:
+            yield from ("--demand-charge", number_text(self.demand_charge))
+
+    def notes(self, day: Day, *, exact: bool = False) -> Iterator[str]:
+        """What was read; and unless the costs are `exact`, that periods were costed at their mean prices."""
+        if self.tariff is not None:
+            yield from notes_of(self.tariff)
+            if not exact:
+                yield from averaging_notes(self.tariff, day.start_clock_seconds, day.period_seconds, day.periods)
+
     def prices(self, day: Day) -> tuple[float, ...]:
-        """Each period's price per kWh."""
+        """Each period's mean price per kWh."""
         if self.tariff is None:
             return day.prices
         return period_prices(self.tariff, day.start_clock_seconds, day.period_seconds, day.periods)
@@ -42,9 +80,7 @@ class Pricing:
         return day.demand_charge if self.demand_charge is None else self.demand_charge
 
     def applied_to(self, scenario: Scenario) -> Scenario:
-        old = scenario.tariff
-        charge = old.demand_charge if self.demand_charge is None else self.demand_charge
-        return replace(scenario, tariff=replace(old, prices=self.tariff or old.prices, demand_charge=charge))
+        return with_tariff(scenario, self.tariff, self.demand_charge)
 
 
 class Cost:
@@ -57,7 +93,7 @@ class Cost:
         same_prices = self._prices == day.prices and self._dot_product == day.plain_prices
         self.repriced = not same_prices or self._charge != day.demand_charge
         self.new_tariff = not same_prices
-        self._floors: dict[str, float] = {}
+        self._least: dict[str, float] = {}
         if self.repriced:
             peak_kw = max((part.ranges[PEAK][1] for part in manifest.parts), default=0) / manifest.scales.peak
             most = peak_kw * (sum(map(abs, self._prices)) * day.period_seconds / 3600 + self._charge)
@@ -82,13 +118,23 @@ class Cost:
             terms.append(f"{reader.bind(charge)}::DOUBLE * ({PEAK} / {scales.peak})")
         return nearest_integer(f"({' + '.join(terms) or '0::DOUBLE'}) * {scales.cost}")
 
-    def floor(self, part: Part) -> float:
+    def of_own_day(self) -> float | None:
+        """In money, and re-priced just as the schedules are."""
+        own, day = self._manifest.own_day, self._manifest.day
+        if own is None or not self.repriced:
+            return own and own.cost
+        if self._dot_product:
+            energy = fsum(price * kwh for price, kwh in zip(self._prices, own.period_kwh, strict=True))
+            return energy + self._charge * own.peak_kw
+        return own.cost + (self._charge - day.demand_charge) * own.peak_kw
+
+    def least(self, part: Part) -> float:
         """No row of the part costs less."""
         if not self.repriced:
             return part.costs[0]
-        if part.name not in self._floors:
-            self._floors[part.name] = max(bound(part) for bound in self._bounds)
-        return self._floors[part.name]
+        if part.name not in self._least:
+            self._least[part.name] = max(bound(part) for bound in self._bounds)
+        return self._least[part.name]
 
     @cached_property
     def _bounds(self) -> list[Callable[[Part], float]]:
@@ -103,7 +149,7 @@ class Cost:
     def _bound(self, ratio: float) -> Callable[[Part], float]:
         """The new cost is `ratio` times the stored one, plus what that leaves of each price and of the charge.
 
-        A part's range of costs bounds the first. Where a price is left above zero its floors bound the energy, and
+        A part's range of costs bounds the first. Where a price is left above zero its zone maps bound the energy, and
         where below, its highest peak does.
         """
         scales, day = self._manifest.scales, self._manifest.day

@@ -1,14 +1,12 @@
 """When nothing matches: how far each single filter would have to give way."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from pumpdb.core.filters import Filters, number_text, option
-from pumpdb.core.fleet import Fleet
-from pumpdb.core.schedule import schedule_text
+from pumpdb.core.filters import number_text, option
 from pumpdb.query.answer import Relaxation
-from pumpdb.query.lookup.conditions import Condition
+from pumpdb.query.lookup.conditions import Condition, Measure
 from pumpdb.query.lookup.pricing import Pricing
 from pumpdb.query.lookup.question import Question
 from pumpdb.query.lookup.selection import Selection, Side
@@ -21,7 +19,7 @@ def relaxations(asked: Question) -> Iterator[Relaxation]:
     filters = question.filters
     for index, condition in enumerate(question.selection.sides[0].conditions):
         if condition.name != "without_pump" and (limit := _least_limit(question.selection, index)) is not None:
-            relaxation = _relaxation(filters, question.fleet, condition, limit)
+            relaxation = _relaxation(question, condition, limit)
             # A shorter past also puts a lost pump out sooner.
             unsure = condition.name == "so_far" and filters.without_pump
             if not unsure or question.under(relaxation.filters).selection.cheapest(1):
@@ -46,6 +44,9 @@ def _least_limit(selection: Selection, index: int) -> float | None:
         others = [*side.conditions[:index], *side.conditions[index + 1 :]]
         return others if least is None else [*others, side.conditions[index].at((least - 1) / measure.scale)]
 
+    if not selection.settled_in_sql:
+        least = _least_confirmed(selection.where(better), measures)
+        return None if least is None else measure.shown(least)
     for stage in selection.where(better).stages(lambda: math.inf):
         narrowed = selection.where(better)
         stage = [
@@ -60,12 +61,22 @@ def _least_limit(selection: Selection, index: int) -> float | None:
     return None if least is None else measure.shown(least)
 
 
-def _relaxation(filters: Filters, fleet: Fleet, condition: Condition, limit: float) -> Relaxation:
-    name, window = condition.name, condition.window
+def _least_confirmed(selection: Selection, measures: Sequence[Measure]) -> int | None:
+    least, exact = math.inf, measures[0].exact
+    for bound, hit in sorted(selection.candidates(measures), key=lambda pair: pair[0]):
+        if bound >= least:
+            break
+        if selection.confirms(hit):
+            least = min(least, exact(selection.table(hit)) if exact else bound)
+    return None if least == math.inf else int(least)
+
+
+def _relaxation(question: Question, condition: Condition, limit: float) -> Relaxation:
+    filters, fleet, name, window = question.filters, question.fleet, condition.name, condition.window
     value: float | str = limit
     if name == "so_far":
         kept = fleet.periods_run - int(limit)
-        value = schedule_text([row[:kept] for row in fleet.so_far]) if kept else ""
+        value = question.day.decisions.text([row[:kept] for row in fleet.so_far]) if kept else ""
         relaxed = replace(filters, so_far=value)
         text = f"--so-far {value} (no match follows period {kept + 1} as run)" if kept else "leave out --so-far"
     elif window:

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from statistics import fmean
 from typing import Literal, NamedTuple
 
+from pumpdb.core.schedule import Counts
 from pumpdb.query.lookup.conditions import Condition, Measure, all_of
 from pumpdb.query.lookup.pricing import Cost
 from pumpdb.query.lookup.reader import Place, Reader, nearest_integer
@@ -19,6 +21,7 @@ _FIRST_ROWS = 30_000
 """About as many rows as DuckDB reads in the time that it takes to plan a query."""
 _GROUP_ROWS = 40_000
 """About as many rows as must be read to fetch one."""
+_FEW_KEYS = 16
 _SPARES = 50
 _GROWTH = 5
 _SEED_SHARE = 3
@@ -107,10 +110,11 @@ class Selection:
         """Cheapest first, and ties by schedule text."""
         return f"cost, {self._keys}"
 
-    def hits(self, stage: Stage, source: str, limit: int | None = None) -> list[Hit]:
+    def hits(self, stage: Stage, source: str, limit: int | None = None, *, order: str = "") -> list[Hit]:
         """The first rows of a relation over that stage, which may be followed by WHERE or QUALIFY."""
         rows = self.reader.rows(
-            f"SELECT {self.order}, {self._each('cost')}, {self._each('place')} FROM {source} ORDER BY {self.order}"
+            f"SELECT {self.order}, {self._each('cost')}, {self._each('place')} FROM {source} "
+            + f"ORDER BY {order or self.order}"
             + ("" if limit is None else f" LIMIT {self.reader.bind(limit)}")
         )
         sides = len(self.sides)
@@ -121,7 +125,9 @@ class Selection:
 
     def _first(self, stage: Stage, source: str, top: int) -> list[Hit]:
         """Like `hits`. Keys only break ties and are slow to read, so among many rows they are fetched afterwards."""
-        if len(self.sides) > 1 or _rows(stage[0]) < top * _GROUP_ROWS:
+        manifest = self.sides[0].manifest
+        few = _rows(stage[0]) < top * _GROUP_ROWS and len(manifest.columns.keys) <= _FEW_KEYS
+        if len(self.sides) > 1 or few:
             return self.hits(stage, source, top)
         rows = self.reader.rows(
             f"SELECT cost, place_0 FROM {source} ORDER BY 1 LIMIT {self.reader.bind(top + _SPARES)}"
@@ -130,14 +136,47 @@ class Selection:
         if len(contenders) == top + _SPARES:
             # Yet more may tie for the last place.
             return self.hits(stage, source, top)
-        manifest = self.sides[0].manifest
         keys = self.reader.fetch(
             manifest, [place for _, place in contenders], [key.name for key in manifest.columns.keys]
         )
         return _ranked([Hit(cost, key, (cost,), (at,)) for (cost, at), key in zip(contenders, keys, strict=True)], top)
 
+    @property
+    def settled_in_sql(self) -> bool:
+        return not any(condition.measure.exact for condition in self.sides[0].conditions)
+
+    def table(self, hit: Hit) -> Counts:
+        day = self.sides[0].manifest.day
+        return day.decisions.parse(day.columns.unpack(hit.keys))
+
+    def confirms(self, hit: Hit) -> bool:
+        """Whether a hit also meets the conditions that SQL could only narrow down."""
+        table = self.table(hit)
+        return all(condition.confirms(table) for side in self.sides for condition in side.conditions)
+
+    def candidates(self, measures: Sequence[Measure]) -> list[tuple[int, Hit]]:
+        """Every row that passes the SQL, cheapest first, with its `value`. They remain to be confirmed."""
+        if (stage := self.everything()) is None:
+            return []
+        source = self.relation(stage, measures)
+        values = self.reader.rows(f"SELECT value FROM {source} ORDER BY {self.order}")
+        return [(value, hit) for (value,), hit in zip(values, self.hits(stage, source), strict=True)]
+
     def cheapest(self, top: int) -> list[Hit]:
-        """The first matches. It stops once no unread part can hold a schedule as cheap as the last of them."""
+        """The first matches."""
+        if self.settled_in_sql:
+            return self._cheapest(top)
+        found: list[Hit] = []
+        seen, wanted = 0, top + _SPARES
+        while True:
+            hits = self._cheapest(wanted)
+            found += islice(filter(self.confirms, hits[seen:]), top - len(found))
+            if len(found) == top or len(hits) < wanted:
+                return found
+            seen, wanted = wanted, wanted * _GROWTH
+
+    def _cheapest(self, top: int) -> list[Hit]:
+        """The first that pass the SQL. It stops once no unread part can hold a schedule as cheap as the last of them."""
         if len(self.sides) > 1 and self.rank == "mean":
             return self._cheapest_on_average(top)
         found: list[Hit] = []
@@ -165,22 +204,22 @@ class Selection:
         if stage is None:
             return []
         if self._new_tariff:
-            # Its floors are too loose to repay a second pass.
+            # Its lower bounds are too loose to repay a second pass.
             return self.hits(stage, self.relation(stage), top)
-        least = [min(map(side.cost.floor, parts)) for side, parts in zip(self.sides, stage, strict=True)]
-        found = [hit._replace(cost=round(fmean(hit.costs))) for hit in replace(self, rank="worst").cheapest(top)]
+        least = [min(map(side.cost.least, parts)) for side, parts in zip(self.sides, stage, strict=True)]
+        found = [hit._replace(cost=round(fmean(hit.costs))) for hit in replace(self, rank="worst")._cheapest(top)]
         if len(found) < top:
             return _ranked(found, top)
         ceiling = max(hit.cost for hit in found)
         spare = (ceiling + 1) * len(least) - sum(least)
         stage = [
-            sorted((part for part in parts if side.cost.floor(part) <= floor + spare), key=side.cost.floor)
-            for side, parts, floor in zip(self.sides, stage, least, strict=True)
+            sorted((part for part in parts if side.cost.least(part) <= bound + spare), key=side.cost.least)
+            for side, parts, bound in zip(self.sides, stage, least, strict=True)
         ]
         seeds: Stage = [[] for _ in self.sides]
         while all(len(sown) < len(parts) for sown, parts in zip(seeds, stage, strict=True)):
             following = [parts[len(sown)] for sown, parts in zip(seeds, stage, strict=True)]
-            if fmean(side.cost.floor(part) for side, part in zip(self.sides, following, strict=True)) - 1 > ceiling:
+            if fmean(side.cost.least(part) for side, part in zip(self.sides, following, strict=True)) - 1 > ceiling:
                 break
             sown, part = min(zip(seeds, following, strict=True), key=lambda pair: _rows([*pair[0], pair[1]]))
             sown.append(part)
@@ -193,21 +232,21 @@ class Selection:
         For one profile each holds only new parts. For several it holds the earlier ones too, since a schedule may lie
         in a cheap part of one profile and a dear part of another.
         """
-        queue = self._by_floor()
+        queue = self._by_bound()
         several, rows, end = len(self.sides) > 1, _FIRST_ROWS, 0
-        # A new tariff's floors are too loose to be worth reading parts again for.
+        # A new tariff's lower bounds are too loose to be worth reading parts again for.
         gradual = not (several and self._new_tariff)
         while end < len(queue) and queue[end][0] <= ceiling():
             stage: Stage = [[] for _ in self.sides]
             taken, start, most = 0, 0 if several else end, ceiling()
-            if sum(part.rows for floor, _, part in queue[start:] if floor <= most) <= 2 * rows:
+            if sum(part.rows for bound, _, part in queue[start:] if bound <= most) <= 2 * rows:
                 rows *= 2
             for index in range(start, len(queue)):
-                floor, side, part = queue[index]
-                # Between parts of one floor, stopping gains only a first ceiling.
-                worthwhile = most == math.inf or (gradual and floor > queue[index - 1][0])
+                bound, side, part = queue[index]
+                # Between parts of one bound, stopping gains only a first ceiling.
+                worthwhile = most == math.inf or (gradual and bound > queue[index - 1][0])
                 could_stop = index > end and all(stage) and worthwhile
-                if floor > most or (could_stop and taken + part.rows > rows):
+                if bound > most or (could_stop and taken + part.rows > rows):
                     break
                 stage[side].append(part)
                 taken += part.rows
@@ -215,17 +254,17 @@ class Selection:
             rows = max(rows, taken) * _GROWTH
             yield stage
 
-    def _by_floor(self) -> list[tuple[float, int, Part]]:
+    def _by_bound(self) -> list[tuple[float, int, Part]]:
         """Every profile's parts, by the least that a schedule in each can cost in its dearest profile."""
         stage = self.everything()
         if stage is None:
             return []
-        floors = [[side.cost.floor(part) for part in parts] for side, parts in zip(self.sides, stage, strict=True)]
-        least = max(map(min, floors))
+        bounds = [[side.cost.least(part) for part in parts] for side, parts in zip(self.sides, stage, strict=True)]
+        least = max(map(min, bounds))
         queue = [
-            (max(floor, least), side, part)
+            (max(bound, least), side, part)
             for side, parts in enumerate(stage)
-            for part, floor in zip(parts, floors[side], strict=True)
+            for part, bound in zip(parts, bounds[side], strict=True)
         ]
         return sorted(queue, key=lambda entry: (entry[0], entry[2].band))
 

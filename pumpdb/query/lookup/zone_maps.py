@@ -1,4 +1,4 @@
-"""The least that a part can hold in some periods, from the floors that the manifest keeps for large parts."""
+"""The least that a part can hold in some periods, from the zone maps that the manifest keeps for large parts."""
 
 import struct
 from base64 import b64decode
@@ -13,7 +13,7 @@ _ENTRIES = {"energy": struct.Struct("<i"), "pumps": struct.Struct("B")}
 def least_energy(weights: Sequence[float]) -> Callable[[Part], float]:
     """No row has a smaller sum of each period's stored energy times its weight. Negative weights count as zero.
 
-    The weights are cut into level layers, each of which lies over one stretch of periods, and so has a floor.
+    The weights are cut into level layers, each of which lies over one stretch of periods, and so has an entry.
     """
     entries, depths = [], []
     rising: list[tuple[int, float]] = []
@@ -43,7 +43,7 @@ def _entry(first: int, length: int, horizon: int) -> int:
 
 
 def _look_up(part: Part, name: str, entries: list[int]) -> list[int]:
-    if name not in part.floors:
+    if name not in part.zone_maps:
         return [0] * len(entries)
-    table, number = b64decode(part.floors[name]), _ENTRIES[name]
+    table, number = b64decode(part.zone_maps[name]), _ENTRIES[name]
     return [number.unpack_from(table, entry * number.size)[0] for entry in entries]

@@ -56,7 +56,7 @@ def run_sql(
         rows=tuple(rows[:max_rows]),
         notes=(
             *(f"{fault} This query did not need that part." for fault in damaged.values()),
-            *caveats.on_any_ceiling(manifests),
+            *caveats.on_any_coverage(manifests),
         ),
         truncated=max_rows is not None and len(rows) > max_rows,
     )

@@ -1,0 +1,84 @@
+"""Whether a schedule withstands a wrong forecast, as far as the builds have measured that."""
+
+from collections.abc import Sequence
+
+from pumpdb.core.headroom import STURDY_PERCENT, Headroom
+from pumpdb.core.ranking import Costed
+from pumpdb.store.format.manifest import Manifest
+
+_LONGEST_QUOTED = 80
+NEAR_LEVEL = {"m": 0.3, "ft": 1.0}
+"""Where no headroom is known, a tank that comes this close to a limit is pointed out."""
+
+
+def all_sturdy(manifest: Manifest) -> bool:
+    """Whether `[robust]` has already held every schedule to the error that a sturdy one withstands."""
+    return manifest.robust is not None and manifest.robust.demand_percent >= STURDY_PERCENT
+
+
+def stored_headroom(manifests: Sequence[Manifest], schedule: str) -> Headroom | None:
+    """The least in any of the profiles, if it is known in all."""
+    found = [manifest.headroom[schedule] for manifest in manifests if schedule in manifest.headroom]
+    return least_headroom(found) if len(found) == len(manifests) else None
+
+
+def least_headroom(found: Sequence[Headroom]) -> Headroom:
+    return Headroom(
+        more_percent=min(one.more_percent for one in found),
+        less_percent=min(one.less_percent for one in found),
+        searched_percent=min(one.searched_percent for one in found),
+    )
+
+
+def is_fragile(manifests: Sequence[Manifest], schedule: str) -> bool | None:
+    """Fragile in any profile, sturdy in all, or not known."""
+    verdicts = {
+        one.headroom[schedule].fragile if schedule in one.headroom else False if all_sturdy(one) else None
+        for one in manifests
+    }
+    return True if True in verdicts else None if None in verdicts else False
+
+
+def known_sturdy(manifests: Sequence[Manifest]) -> list[str]:
+    """Those measured to be sturdy. Of builds that are all robust, it leaves out the many that were not measured."""
+    measured = dict.fromkeys(schedule for manifest in manifests for schedule in manifest.headroom)
+    return [schedule for schedule in measured if is_fragile(manifests, schedule) is False]
+
+
+def in_words(headroom: Headroom) -> str:
+    """Of a fragile schedule."""
+    more = headroom.more_percent <= headroom.less_percent
+    percent, way = (headroom.more_percent, "higher") if more else (headroom.less_percent, "lower")
+    return (
+        f"This schedule is fragile: a limit gives way if demand is over {percent:g}% {way} than forecast. "
+        f"A sturdy one withstands {STURDY_PERCENT:g}% either way."
+    )
+
+
+def warning(manifests: Sequence[Manifest], ranked: Costed) -> str | None:
+    """What to say of a schedule that is not known to be sturdy."""
+    if ranked.fragile:
+        measured = [one.headroom[ranked.schedule] for one in manifests if ranked.schedule in one.headroom]
+        return in_words(least_headroom(measured))
+    if ranked.fragile is False:
+        return None
+    unit = manifests[0].day.units["length"]
+    near = ""
+    if ranked.tank_margin < NEAR_LEVEL[unit]:
+        near = (
+            f"it takes a tank within {NEAR_LEVEL[unit]:g} {unit} of a limit, to {ranked.tank_margin:.3f} {unit}, and "
+        )
+    return f"This schedule may be fragile: {near}its headroom is not stored. `pumpdb stress` measures it."
+
+
+def offer(manifests: Sequence[Manifest], first: Costed, sturdy: Costed | None, command: str) -> str:
+    """The way to a sturdy schedule, in place of the `first`."""
+    if sturdy is None:
+        return f"No sturdy schedule is known for this question. To search for the cheapest: {command} --sturdy"
+    extra = sturdy.cost - first.cost
+    share = f", {100 * extra / first.cost:.1f}%" if first.cost > 0 else ""
+    return (
+        f"The cheapest known to be sturdy costs {sturdy.cost:,.2f}, which is {extra:,.2f} "
+        f"({manifests[0].day.currency}{share}) more. `pumpdb best --sturdy` shows it"
+        + (f": {sturdy.schedule}" if len(sturdy.schedule) <= _LONGEST_QUOTED else ".")
+    )
