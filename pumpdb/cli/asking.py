@@ -39,8 +39,9 @@ def price_options(
     column: files.ColumnOption = None,
     where: files.WhereOption = None,
     per: files.PerOption = None,
+    timezone: files.TimezoneOption = None,
 ) -> "Prices":
-    return Prices(tariff, demand_charge, date, column, where or [], per)
+    return Prices(tariff, demand_charge, date, column, where or [], per, timezone)
 
 
 class Prices(NamedTuple):
@@ -52,14 +53,15 @@ class Prices(NamedTuple):
     column: str | None
     where: list[str]
     per: str | None
+    timezone: str | None
 
     def arguments(self) -> dict[str, Any]:
         """Read the file, say what was read, and give the `tariff` and `demand_charge` that the API takes."""
         from pumpdb.query.lookup.pricing import TariffFile
 
-        prices = files.chosen_tariff(self.tariff, self.date, self.column, self.where, self.per)
+        prices = files.chosen_tariff(self.tariff, self.date, self.column, self.where, self.per, self.timezone)
         given = [("--tariff", self.tariff), ("--date", self.date), ("--column", self.column), ("--per", self.per)]
-        given += [("--where", one) for one in self.where]
+        given += [("--timezone", self.timezone), *(("--where", one) for one in self.where)]
         words = [word for name, value in given if value is not None for word in (name, str(value))]
         return {"tariff": prices and TariffFile(prices, words), "demand_charge": self.demand_charge}
 
@@ -88,9 +90,10 @@ def question(
     from pumpdb.query import Warehouse
 
     stored = Warehouse(warehouse)
-    if (multipliers := files.chosen_forecast(forecast, prices.date, forecast_column, forecast_where)) is not None:
+    multipliers = files.chosen_forecast(forecast, prices.date, forecast_column, forecast_where, prices.timezone)
+    if multipliers is not None:
         if prices.tariff is None:
-            prices = prices._replace(date=None)
+            prices = prices._replace(date=None, timezone=None)
         nearest = stored.nearest_profile(name, multipliers, among=profile)
         note(nearest.summary)
         for warning in nearest.warnings:

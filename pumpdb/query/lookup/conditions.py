@@ -277,5 +277,9 @@ def among(manifest: Manifest, schedules: Sequence[str]) -> Condition:
     return Condition("among", measure, 0)
 
 
+def apart_from(manifest: Manifest, schedules: Sequence[str]) -> Condition:
+    return Condition("apart_from", Measure(f"(1 - {among(manifest, schedules).measure.sql})"), 0)
+
+
 def all_of(tests: Sequence[str]) -> str:
     return " AND ".join(f"({test})" for test in tests) or "true"

@@ -39,10 +39,10 @@ def is_fragile(manifests: Sequence[Manifest], schedule: str) -> bool | None:
     return True if True in verdicts else None if None in verdicts else False
 
 
-def known_sturdy(manifests: Sequence[Manifest]) -> list[str]:
-    """Those measured to be sturdy. Of builds that are all robust, it leaves out the many that were not measured."""
-    measured = dict.fromkeys(schedule for manifest in manifests for schedule in manifest.headroom)
-    return [schedule for schedule in measured if is_fragile(manifests, schedule) is False]
+def measured(manifests: Sequence[Manifest], *, fragile: bool) -> list[str]:
+    """The schedules with a stored headroom that are known to be fragile, or known not to be."""
+    schedules = dict.fromkeys(schedule for manifest in manifests for schedule in manifest.headroom)
+    return [schedule for schedule in schedules if is_fragile(manifests, schedule) is fragile]
 
 
 def in_words(headroom: Headroom) -> str:
@@ -58,16 +58,14 @@ def in_words(headroom: Headroom) -> str:
 def warning(manifests: Sequence[Manifest], ranked: Costed) -> str | None:
     """What to say of a schedule that is not known to be sturdy."""
     if ranked.fragile:
-        measured = [one.headroom[ranked.schedule] for one in manifests if ranked.schedule in one.headroom]
-        return in_words(least_headroom(measured))
+        found = [one.headroom[ranked.schedule] for one in manifests if ranked.schedule in one.headroom]
+        return in_words(least_headroom(found))
     if ranked.fragile is False:
         return None
     unit = manifests[0].day.units["length"]
     near = ""
     if ranked.tank_margin < NEAR_LEVEL[unit]:
-        near = (
-            f"it takes a tank within {NEAR_LEVEL[unit]:g} {unit} of a limit, to {ranked.tank_margin:.3f} {unit}, and "
-        )
+        near = f"a tank comes within {NEAR_LEVEL[unit]:g} {unit} of a limit ({ranked.tank_margin:.3f} {unit}), and "
     return f"This schedule may be fragile: {near}its headroom is not stored. `pumpdb stress` measures it."
 
 

@@ -15,7 +15,7 @@ from pumpdb.query.answer import Answer, Ranked, Relaxation
 from pumpdb.query.build import describe
 from pumpdb.query.command import solve_command
 from pumpdb.query.lookup import caveats, fragility
-from pumpdb.query.lookup.conditions import among, conditions
+from pumpdb.query.lookup.conditions import among, apart_from, conditions
 from pumpdb.query.lookup.pricing import Cost, Pricing
 from pumpdb.query.lookup.reader import Reader
 from pumpdb.query.lookup.selection import Hit, Rank, Selection, Side
@@ -62,9 +62,11 @@ class Question:
 
     def sturdy(self) -> Selection:
         """The matches that are known to be sturdy."""
-        if all(map(fragility.all_sturdy, self.manifests)):
-            return self.selection
-        return self.among(fragility.known_sturdy(self.manifests))
+        if not all(map(fragility.all_sturdy, self.manifests)):
+            return self.among(fragility.measured(self.manifests, fragile=False))
+        # A limit can give way at a smaller error than the one that [robust] tried.
+        fragile = fragility.measured(self.manifests, fragile=True)
+        return self.selection.where(lambda side: (*side.conditions, apart_from(side.manifest, fragile)))
 
     def best_cost(self, hits: Sequence[Hit]) -> int | None:
         """The stored cost of the cheapest schedule with no filters, given the cheapest that meet them, if known."""

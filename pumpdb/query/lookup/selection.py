@@ -176,7 +176,7 @@ class Selection:
             seen, wanted = wanted, wanted * _GROWTH
 
     def _cheapest(self, top: int) -> list[Hit]:
-        """The first that pass the SQL. It stops once no unread part can hold a schedule as cheap as the last of them."""
+        """The first that pass the SQL. It stops once no unread part can hold one as cheap as the last of them."""
         if len(self.sides) > 1 and self.rank == "mean":
             return self._cheapest_on_average(top)
         found: list[Hit] = []
