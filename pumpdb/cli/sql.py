@@ -41,8 +41,8 @@ def sql(
 ) -> None:
     """Run read-only SQL on the warehouse's catalog.
 
-    It has schedules, schedule_periods, builds, stations, periods and search_stats. A query can read nothing outside
-    the warehouse, and can write nothing.
+    It has schedules, schedule_periods, builds, headroom, plans and more: SHOW TABLES lists them. A query can read
+    nothing outside the warehouse, and can write nothing.
 
     \b
     Example: pumpdb sql "SELECT profile, count(*), min(cost) FROM schedules GROUP BY ALL"

@@ -8,13 +8,16 @@ from pumpdb.query.series import AmbiguousError, DaySeries, read_forecast, read_t
 from pumpdb.query.sql.examples import Analysis, analyses
 from pumpdb.query.table import Table
 from pumpdb.query.warehouse import Warehouse
+from pumpdb.store.plans import DayPlan, ExpectedLevels
 
 __all__ = [
     "AmbiguousError",
     "Analysis",
     "Answer",
     "Build",
+    "DayPlan",
     "DaySeries",
+    "ExpectedLevels",
     "Filters",
     "Nearest",
     "Ranked",

@@ -29,6 +29,7 @@ from pumpdb.store.format.files import read_json
 from pumpdb.store.format.manifest import Manifest
 from pumpdb.store.lifecycle import published
 from pumpdb.store.lifecycle.readers import reading
+from pumpdb.store.plans import DayPlan, read_plans
 
 MOST_PROFILES = 64
 """How many profiles one robust lookup may join."""
@@ -198,6 +199,15 @@ class Warehouse:
         """
         with reading(self.path):
             return explore.funnel(published.find_manifest(self.path, scenario, profile))
+
+    def plan_in_force(self, scenario: str) -> DayPlan | None:
+        """The scenario's latest plan, which `pumpdb.put_in_force` made; or None."""
+        return next(iter(read_plans(self.path, scenario, 1)), None)
+
+    def plans(self, scenario: str | None = None, *, latest: int | None = None) -> list[DayPlan]:
+        """The plans that were put in force, latest first. They outlive their builds."""
+        most = None if latest is None else number(latest, "latest", whole=True, least=1)
+        return read_plans(self.path, scenario, most)
 
     def sql(
         self,

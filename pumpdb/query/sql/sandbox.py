@@ -25,6 +25,7 @@ from pumpdb.store.catalog.views import (
 from pumpdb.store.format.manifest import Manifest
 from pumpdb.store.lifecycle import published
 from pumpdb.store.lifecycle.integrity import faults
+from pumpdb.store.links import real_folders
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
@@ -111,7 +112,8 @@ def _connect(root: Path, catalog: Path, damaged: list[str], seconds: float | Non
     connection.execute("USE warehouse")
     connection.execute(f"SET VARIABLE {ROOT_VARIABLE} = ?", [str(root)])
     connection.execute(f"SET VARIABLE {DAMAGED_VARIABLE} = ?", [damaged])
-    connection.execute("SET allowed_directories = ?", [[str(root), literal_path(root)]])
+    folders = [root, *real_folders(root)]
+    connection.execute("SET allowed_directories = ?", [[*map(str, folders), *map(literal_path, folders)]])
     connection.execute("SET max_execution_time = ?", [math.ceil(1000 * (seconds or 0))])
     connection.execute(
         "SET enable_progress_bar = false; SET python_enable_replacements = false; "

@@ -3,18 +3,22 @@
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import duckdb
 
 from pumpdb.core.clock import DAY_SECONDS, clock_text
+from pumpdb.core.schedule import LETTERS
 from pumpdb.store.catalog.schema import MACROS, RELATIONS
+from pumpdb.store.catalog.tables import TABLES
 from pumpdb.store.format import paths
 from pumpdb.store.format.columns import COST, MAX_STARTS, NO_LIMIT, PEAK, PRESSURE_MARGIN, TANK_MARGIN, Columns, Scales
 from pumpdb.store.format.manifest import Manifest
+from pumpdb.store.plans import PLANS
 
-VIEWS_VERSION = 3
+VIEWS_VERSION = 4
 """Raise it with any change here, so that existing catalogs are rebuilt."""
 
 ROOT_VARIABLE = "pumpdb_warehouse"
@@ -60,12 +64,8 @@ def create_views(connection: duckdb.DuckDBPyConnection, root: Path, manifests: S
     """Fill an empty database."""
     connection.execute(f"SET VARIABLE {ROOT_VARIABLE} = ?", [str(root.absolute())])
     connection.execute("BEGIN; CREATE SCHEMA internal")
-    for table, rows in (
-        ("builds", _builds(manifests)),
-        ("stations", _stations(manifests)),
-        ("periods", _periods(manifests)),
-        ("search_stats", _search_stats(manifests)),
-    ):
+    for table, rows_of in TABLES.items():
+        rows = [(one.scenario, one.profile, *row) for one in manifests for row in rows_of(one)]
         types = {name: kind for name, kind, _ in RELATIONS[table].columns}
         records = json.dumps([dict(zip(types, row, strict=True)) for row in rows])
         connection.execute(f"CREATE TABLE {table} ({', '.join(f'{name} {kind}' for name, kind in types.items())})")
@@ -73,23 +73,75 @@ def create_views(connection: duckdb.DuckDBPyConnection, root: Path, manifests: S
         connection.execute(f"INSERT INTO {table} SELECT unnest(r) FROM (SELECT unnest({parsed}) AS r)", [records])
     groups: dict[_Shape, list[Manifest]] = {}
     for manifest in (manifest for manifest in manifests if manifest.parts):
-        shape = _Shape(manifest.columns, manifest.scales, manifest.day.start_clock_seconds, manifest.day.period_seconds)
+        # The views leave out the end volume, whose scale differs from one build to the next.
+        scales = replace(manifest.scales, volume=1.0)
+        shape = _Shape(manifest.columns, scales, manifest.day.start_clock_seconds, manifest.day.period_seconds)
         groups.setdefault(shape, []).append(manifest)
     sources = {}
     for number, (shape, group) in enumerate(groups.items()):
         sources[shape] = f"internal.parts_{number}"
         connection.execute(f"CREATE VIEW {sources[shape]} AS {_parts(root, shape.columns, group)}")
     for view, select in (("schedules", _schedules), ("schedule_periods", _schedule_periods)):
-        columns = [(name, kind) for name, kind, _ in RELATIONS[view].columns]
-        connection.execute(
-            f"CREATE VIEW {view} AS {_union(columns, {s: select(shape) for shape, s in sources.items()})}"
-        )
+        _create_view(connection, view, {source: select(shape) for shape, source in sources.items()})
+    _create_views_of_text(connection)
+    _create_views_of_plans(connection, root)
     _create_macros(connection, sources)
     for name, relation in RELATIONS.items():
         connection.execute(f"COMMENT ON {relation.kind} {name} IS $${relation.comment}$$")
         for column, _, comment in relation.columns:
             connection.execute(f"COMMENT ON COLUMN {name}.{column} IS $${comment}$$")
     connection.execute("COMMIT")
+
+
+def _create_view(connection: duckdb.DuckDBPyConnection, view: str, expressions: dict[str, list[str]]) -> None:
+    columns = [(name, kind) for name, kind, _ in RELATIONS[view].columns]
+    connection.execute(f"CREATE VIEW {view} AS {_union(columns, expressions)}")
+
+
+def _create_views_of_text(connection: duckdb.DuckDBPyConnection) -> None:
+    """Each station's and each valve's day, read from the schedules' text."""
+
+    def option(part: str) -> str:
+        return f"strpos('{LETTERS[1:]}', split_part(schedule, '/', {part})[period])"
+
+    pumps_on = "split_part(schedule, '/', part)[period]::INTEGER"
+    speed = f"CASE WHEN {pumps_on} = 0 THEN 0 ELSE speeds[coalesce({option('speed_part')}, 1)] END"
+    for view, table, values in (
+        ("schedule_stations", "stations", ["station", pumps_on, speed]),
+        ("schedule_valves", "valves", ["link", f"settings[{option('part')}]"]),
+    ):
+        source = f"schedules JOIN ({table} JOIN periods USING (scenario, profile)) USING (scenario, profile)"
+        _create_view(
+            connection, view, {source: ["scenario", "profile", "schedule", "period", "clock", *values, "cost"]}
+        )
+
+
+def _create_views_of_plans(connection: duckdb.DuckDBPyConnection, root: Path) -> None:
+    """They read the plans' files afresh in each query, so putting a plan in force leaves the catalog alone."""
+    plan = "CASE WHEN json_valid(content) THEN content::JSON ELSE error('The plan ' || filename || ' is damaged.') END"
+    files = f"read_text({_root(root)} || '/{PLANS}/*/[0-9]*.json')"
+    connection.execute(f"CREATE VIEW internal.plan_files AS SELECT {plan} AS record FROM {files}")
+    keys = {
+        "profile": "profiles[0]",
+        "plan": "id",
+        **{name: f"day.{name}" for name in ("currency", "prices", "demand_charge", "limits")},
+        **{name: f"filters.{name}" for name in ("without_pump", "so_far")},
+    }
+
+    def value(name: str, kind: str = "VARCHAR") -> str:
+        return f"(record {'->' if kind.endswith((']', ')', 'JSON')) else '->>'} '$.{keys.get(name, name)}')"
+
+    latest = f"{value('plan')} = max({value('plan')}) OVER (PARTITION BY {value('scenario')})"
+    values = [latest if name == "in_force" else value(name, kind) for name, kind, _ in RELATIONS["plans"].columns]
+    _create_view(connection, "plans", {"internal.plan_files": values})
+    names = ("level", "replan_below", "replan_above")
+    lists = f"STRUCT({', '.join(f'{name} DOUBLE[]' for name in names)})"
+    tanks = f"unnest(map_entries((record -> '$.expected_levels')::MAP(VARCHAR, {lists}))) AS tank"
+    source = f"(SELECT *, unnest(range(len(tank.value.level))) AS done FROM (SELECT record, {tanks} FROM internal.plan_files))"
+    seconds = f"{value('day.start_clock_seconds')}::BIGINT + done * {value('day.period_seconds')}::BIGINT"
+    when = ["done + 1", f"TIME '00:00' + to_seconds({seconds})"]
+    levels = ["tank.key", *(f"tank.value.{name}[done + 1]" for name in names)]
+    _create_view(connection, "plan_levels", {source: [*map(value, ("scenario", "profile", "plan")), *when, *levels]})
 
 
 def _union(columns: Sequence[tuple[str, str]], expressions: dict[str, list[str]]) -> str:
@@ -146,16 +198,17 @@ def _parts(root: Path, columns: Columns, group: Sequence[Manifest]) -> str:
 def _identity(shape: _Shape) -> list[str]:
     pieces = []
     for key in shape.columns.keys:
-        if key.station and not key.first_period:
+        if key.row and not key.first_period:
             pieces.append("'/'")
         # The bit above the digits keeps their leading zeros.
-        pieces.append(f"right(hex({key.name} | {1 << 4 * key.digits}), {key.digits})")
+        digits = f"right(hex({key.name} | {1 << 4 * key.digits}), {key.digits})"
+        pieces.append(f"translate({digits}, '0123456789ABCDEF', '{LETTERS}')" if key.alphabet == LETTERS else digits)
     return ["scenario", "profile", f"concat({', '.join(pieces)})"]
 
 
 def _pumps_on(columns: Columns) -> list[str]:
     by_period: list[list[str]] = [[] for _ in range(columns.periods)]
-    for key in columns.keys:
+    for key in columns.pump_keys:
         for digit in range(key.digits):
             by_period[key.first_period + digit].append(f"(({key.name} >> {4 * (key.digits - 1 - digit)}) & 15)")
     return [" + ".join(counts) for counts in by_period]
@@ -224,46 +277,3 @@ def _create_macros(connection: duckdb.DuckDBPyConnection, sources: dict[_Shape, 
     connection.execute(f"CREATE MACRO schedules_in_window(during) AS TABLE {_union(columns, expressions)}")
     for name, comment in MACROS.items():
         connection.execute(f"COMMENT ON MACRO {'TABLE ' * (name in TABLE_MACROS)}{name} IS $${comment}$$")
-
-
-def _builds(manifests: Sequence[Manifest]) -> list[tuple[Any, ...]]:
-    return [
-        (
-            *(one.scenario, one.profile, one.fingerprint, one.engine, one.rows, one.bytes, one.solutions, one.seconds),
-            *(one.built_at, one.complete, one.within_percent, one.ceiling, one.best_cost),
-            *(one.day.network, one.day.periods, one.day.period_seconds / 60, clock_text(one.day.start_clock_seconds)),
-            *(one.day.limits.max_starts, one.day.limits.starts, one.day.demand_charge, one.day.plain_prices),
-            *(one.day.currency, one.day.units["length"], one.day.units["pressure"]),
-            *(one.verification.replayed, one.verification.disagreements),
-        )
-        for one in manifests
-    ]
-
-
-def _stations(manifests: Sequence[Manifest]) -> list[tuple[Any, ...]]:
-    return [
-        (one.scenario, one.profile, number, station.name, station.pumps)
-        for one in manifests
-        for number, station in enumerate(one.day.stations, start=1)
-    ]
-
-
-def _periods(manifests: Sequence[Manifest]) -> list[tuple[Any, ...]]:
-    return [
-        (one.scenario, one.profile, period + 1, clock_text(one.day.clock_seconds(period)), price)
-        for one in manifests
-        for period, price in enumerate(one.day.prices)
-    ]
-
-
-def _search_stats(manifests: Sequence[Manifest]) -> list[tuple[Any, ...]]:
-    return [
-        (
-            *(one.scenario, one.profile, period + 1, clock_text(one.day.clock_seconds(period)), reason),
-            *((count, count, 0) if reason == "ok" else (count, 0, count)),
-        )
-        for one in manifests
-        for period, counts in enumerate(one.search_stats)
-        for reason, count in {"ok": 0, **counts}.items()
-        if count or reason == "ok"
-    ]
