@@ -35,13 +35,15 @@ def profile_of(day, number):
     """Overlapping sets of schedules, with energies so coarse that many costs tie."""
     found, random = random_found(day, 500, seed=1), np.random.default_rng(number)
     kept = random.random(len(found.cost)) < 0.8
-    counts, _, rises, *_ = (np.ascontiguousarray(array[..., kept]) for array in found)
+    found = Found._make(np.ascontiguousarray(array[..., kept]) for array in found)
+    counts = found.counts
     rows = counts.shape[2]
     energy = (counts.sum(axis=0) * random.choice([10_000, 12_000], rows)).astype(np.int32)
     peak_kw = energy.max(axis=0) / 100 + random.integers(0, 4, rows) / 4
     cost = np.round(np.array(day.prices) @ energy / 100 + day.demand_charge * peak_kw, 4)
     margins = (random.integers(0, 400, (2, rows)) / 1000).astype(np.float32)
-    return Found(counts, energy, rises, cost, peak_kw.astype(np.float32), *margins)
+    figures = {"peak_kw": peak_kw.astype(np.float32), "tank_margin": margins[0], "pressure_margin": margins[1]}
+    return found._replace(energy=energy, cost=cost, **figures)
 
 
 def publish(root, found, day, scenario, profile="base", **options):
