@@ -7,7 +7,8 @@ import io
 import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
@@ -45,8 +46,6 @@ _COMMANDS = {
 
 
 class _Commands(TyperGroup):
-    """Turns every failure that a user can cause into one message and an exit status."""
-
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         # SQL that opens with a comment would pass for an option, but no option's name holds a space or a line end.
         if args[:1] == ["sql"]:
@@ -54,27 +53,34 @@ class _Commands(TyperGroup):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
+        with _failures_as_messages():
+            return super().invoke(ctx)
+
+
+@contextmanager
+def _failures_as_messages() -> Iterator[None]:
+    """Turn every failure that a user can cause into one message and an exit status."""
+    try:
         try:
-            try:
-                return super().invoke(ctx)
-            finally:
-                sys.stdout.flush()
-        except PumpdbError as error:
-            note(f"Error: {error}")
-            raise typer.Exit(error.exit_status) from None
-        except KeyboardInterrupt:
-            note("Interrupted.")
-            raise typer.Exit(_INTERRUPTED) from None
-        except MemoryError:
-            note("Error: out of memory. Ask for less at once, or free some memory.")
-            raise typer.Exit(1) from None
-        except OSError as error:
-            _drop_unwritable_output()
-            # Windows reports a closed pipe as EINVAL.
-            if error.errno == errno.EPIPE or (os.name == "nt" and error.errno == errno.EINVAL and not error.filename):
-                raise typer.Exit(_BROKEN_PIPE) from None
-            note(f"Error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
-            raise typer.Exit(1) from None
+            yield
+        finally:
+            sys.stdout.flush()
+    except PumpdbError as error:
+        note(f"Error: {error}")
+        raise typer.Exit(error.exit_status) from None
+    except KeyboardInterrupt:
+        note("Interrupted.")
+        raise typer.Exit(_INTERRUPTED) from None
+    except MemoryError:
+        note("Error: out of memory. Ask for less at once, or free some memory.")
+        raise typer.Exit(1) from None
+    except OSError as error:
+        _drop_unwritable_output()
+        # Windows reports a closed pipe as EINVAL.
+        if error.errno == errno.EPIPE or (os.name == "nt" and error.errno == errno.EINVAL and not error.filename):
+            raise typer.Exit(_BROKEN_PIPE) from None
+        note(f"Error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+        raise typer.Exit(1) from None
 
 
 def _drop_unwritable_output() -> None:
@@ -129,6 +135,20 @@ def __getattr__(name: str) -> typer.Typer:
     return _app(_COMMANDS)
 
 
+def _best_without_typer(words: list[str]) -> None:
+    """Answer and exit, unless the command line is one that Typer must read."""
+    from pumpdb.cli.best import best
+    from pumpdb.cli.quick import plain_arguments
+
+    if (arguments := plain_arguments(best, words)) is not None:
+        try:
+            with _failures_as_messages():
+                best(**arguments)
+        except typer.Exit as done:
+            sys.exit(done.exit_code)
+        sys.exit(0)
+
+
 def main() -> None:
     """Run the command line."""
     # Our matrices are tiny, and a pool of BLAS threads would only spin beside the search's own.
@@ -145,5 +165,7 @@ def main() -> None:
         elif isinstance(stream, io.TextIOWrapper):
             # A console that lacks a character of some pump's id shows an escape rather than failing.
             stream.reconfigure(errors="backslashreplace")
+    if sys.argv[1:2] == ["best"]:
+        _best_without_typer(sys.argv[2:])
     asked = [command for command in sys.argv[1:2] if command in _COMMANDS]
     _app(asked or _COMMANDS)(prog_name="pumpdb", windows_expand_args=asked != ["sql"])

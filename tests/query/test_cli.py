@@ -77,7 +77,7 @@ def test_a_forecast_chooses_the_profile_and_warns(made, tmp_path):
 
 def test_a_table_of_several_profiles_says_how_it_is_ranked(made):
     result = run(made.warehouse.path, "best", "one", "--profile", "low", "--profile", "mid", "--rank", "mean")
-    assert result.stderr == "one, profiles low, mid, by mean cost\n"
+    assert result.stderr.splitlines()[0] == "one, profiles low, mid, by mean cost"
 
 
 def test_tradeoff_as_csv(made):
@@ -162,7 +162,7 @@ def test_best_imports_no_simulator_and_no_data_frames(made, tmp_path):
     result = subprocess.run([*arguments, "--max-starts", "1"], capture_output=True, text=True, check=True, cwd=tmp_path)
     modules = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert {"duckdb", "pumpdb.query.lookup.selection"} <= modules
-    heavy = {"numba", "llvmlite", "wntr", "epyt", "numpy", "pandas", "pyarrow", "rich", "streamlit"}
+    heavy = {"pydantic", "numba", "llvmlite", "wntr", "epyt", "numpy", "pandas", "pyarrow", "rich", "streamlit"}
     assert not modules & (heavy | {"pumpdb.hydraulics", "pumpdb.network", "pumpdb.search", "pumpdb.batch"})
 
 

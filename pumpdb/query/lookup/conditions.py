@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 from pumpdb.core.clock import Window
 from pumpdb.core.filters import Filters, window_limits
@@ -49,14 +49,17 @@ class Condition:
     limit: float
     window: Window | None = None
 
+    @cached_property
+    def stored(self) -> int:
+        return self.measure.stored(self.limit)
+
     def sql(self, reader: Reader) -> str:
-        stored = self.measure.stored(self.limit)
         if self.measure.within:
-            return self.measure.within(reader, stored)
-        return f"{self.measure.sql} <= {reader.bind(stored)}"
+            return self.measure.within(reader, self.stored)
+        return f"{self.measure.sql} <= {reader.bind(self.stored)}"
 
     def may_hold(self, part: Part) -> bool:
-        return self.measure.least(part) <= self.measure.stored(self.limit)
+        return self.measure.least(part) <= self.stored
 
     def confirms(self, table: Counts) -> bool:
         """For a schedule that has passed `sql`."""

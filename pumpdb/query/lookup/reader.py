@@ -33,6 +33,8 @@ def _database(_process_id: int) -> duckdb.DuckDBPyConnection:
         config={**NO_EXTENSIONS, "temp_directory": str(spill), "preserve_insertion_order": False}
     )
     connection.execute("SET GLOBAL parquet_metadata_cache = true")
+    # DuckDB would scan a part twice for each ranking, to spare reading columns that we leave out already.
+    connection.execute("SET GLOBAL disabled_optimizers = 'late_materialization'")
     return connection
 
 

@@ -38,7 +38,7 @@ def _least_limit(selection: Selection, index: int) -> float | None:
     """
     condition = selection.sides[0].conditions[index]
     measure, measures = condition.measure, [side.conditions[index].measure for side in selection.sides]
-    nearest, least = measure.stored(condition.limit) + 1, None
+    nearest, least = condition.stored + 1, None
 
     def better(side: Side) -> list[Condition]:
         others = [*side.conditions[:index], *side.conditions[index + 1 :]]
@@ -49,10 +49,7 @@ def _least_limit(selection: Selection, index: int) -> float | None:
         return None if least is None else measure.shown(least)
     for stage in selection.where(better).stages(lambda: math.inf):
         narrowed = selection.where(better)
-        stage = [
-            [part for part in parts if all(one.may_hold(part) for one in side.conditions)]
-            for side, parts in zip(narrowed.sides, stage, strict=True)
-        ]
+        stage = [side.possible(parts) for side, parts in zip(narrowed.sides, stage, strict=True)]
         if all(stage):
             [(found,)] = selection.reader.rows(f"SELECT min(value) FROM {narrowed.relation(stage, measures)}")
             least = least if found is None else found

@@ -36,6 +36,12 @@ class Side:
     cost: Cost
     conditions: tuple[Condition, ...] = ()
 
+    def possible(self, parts: Sequence[Part]) -> list[Part]:
+        """Those that may hold a match."""
+        for condition in self.conditions:
+            parts = list(filter(condition.may_hold, parts))
+        return list(parts)
+
 
 class Hit(NamedTuple):
     """A schedule, sorting as it ranks. `costs` and `places` (part and row) are by profile."""
@@ -58,10 +64,7 @@ class Selection:
 
     def everything(self) -> Stage | None:
         """The parts that may hold a match, or None if some profile has none."""
-        stage = [
-            [part for part in side.manifest.parts if all(condition.may_hold(part) for condition in side.conditions)]
-            for side in self.sides
-        ]
+        stage = [side.possible(side.manifest.parts) for side in self.sides]
         return stage if all(stage) else None
 
     def relation(self, stage: Stage, measures: Sequence[Measure] = (), seeds: Stage | None = None) -> str:

@@ -3,11 +3,13 @@
 import struct
 from base64 import b64decode
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import groupby
 
 from pumpdb.store.format.manifest import Part
 
 _ENTRIES = {"energy": struct.Struct("<i"), "pumps": struct.Struct("B")}
+_decoded = lru_cache(maxsize=4096)(b64decode)
 
 
 def least_energy(weights: Sequence[float]) -> Callable[[Part], float]:
@@ -45,5 +47,5 @@ def _entry(first: int, length: int, horizon: int) -> int:
 def _look_up(part: Part, name: str, entries: list[int]) -> list[int]:
     if name not in part.zone_maps:
         return [0] * len(entries)
-    table, number = b64decode(part.zone_maps[name]), _ENTRIES[name]
+    table, number = _decoded(part.zone_maps[name]), _ENTRIES[name]
     return [number.unpack_from(table, entry * number.size)[0] for entry in entries]
