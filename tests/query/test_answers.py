@@ -25,7 +25,7 @@ def stored(root, day, profile="base", number=0, **options):
 
 
 def notes(warehouse, scenario="s", profile=None, **filters):
-    return " ".join(warehouse.best(scenario, profile, filters=Filters(**filters)).notes)
+    return " ".join(warehouse.best(scenario, profile, filters=Filters(**filters)).other_notes)
 
 
 def test_a_filter_looser_than_the_build_says_so(tmp_path):
@@ -81,9 +81,10 @@ def test_answers_under_a_ceiling_say_what_they_cover(tmp_path):
         assert "only what was kept" in " ".join(answer.notes)
 
 
-def test_a_tariff_that_changes_inside_a_period_is_refused(made):
-    with pytest.raises(InputError, match="changes at 07:00, inside the period 04:00-08:00"):
-        made.warehouse.best("one", tariff=[0.1] * 7 + [0.3] * 17)
+def test_only_a_tariff_that_changes_inside_a_period_is_averaged(made):
+    mixed = made.warehouse.best("one", tariff=[0.1] * 7 + [0.3] * 17)
+    assert mixed.prices == pytest.approx((0.1, 0.15, 0.3, 0.3, 0.3, 0.3))
+    assert "inside 1 of the 6 periods" in mixed.notes[0]
     fine = [price for price in (0.3, -0.1, 0.2) for _ in range(32)]
     assert made.warehouse.best("one", tariff=fine) == made.warehouse.best("one", tariff=[0.3, -0.1, 0.2])
 
@@ -93,7 +94,9 @@ def test_a_tariff_may_be_a_file_its_bytes_or_any_column_of_numbers(made, tmp_pat
     path.write_text("hour;price\n" + "".join(f"{h}:00;{'-0,05' if h < 12 else '0,4'}\n" for h in range(24)))
     expected = made.warehouse.best("one", tariff=[-0.05, 0.4])
     assert expected[0].cost < 0
-    assert made.warehouse.best("one", tariff=path) == made.warehouse.best("one", tariff=path.read_bytes()) == expected
+    for file in (path, path.read_bytes()):
+        assert made.warehouse.best("one", tariff=file).schedules == expected.schedules
+    assert "tariff.csv" in made.warehouse.best("one", tariff=path).solve_command
     for column in (np.array([-0.05, 0.4]), pandas.Series([-0.05, 0.4], [7, 9]), [Decimal("-0.05"), Decimal("0.4")]):
         assert made.warehouse.best("one", tariff=column) == expected
     assert made.warehouse.describe("one").period_prices(path) == expected.prices == (-0.05,) * 3 + (0.4,) * 3

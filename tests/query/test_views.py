@@ -115,8 +115,10 @@ def test_a_copy_reads_its_own_files_and_an_attached_original_needs_no_variable(s
 def test_names_stay_text(tmp_path):
     names = ["x'); DROP TABLE builds; --", '$$ "é" \\ {a}']
     publish(tmp_path, profile_of(DAYS["one"], 0), DAYS["one"], *names)
+    unfilled = {"valves", "schedule_valves", "headroom", "plans", "plan_levels"}
     for relation in RELATIONS:
-        assert ask(tmp_path, f"SELECT DISTINCT scenario, profile FROM {relation}") == [tuple(names)]
+        expected = [] if relation in unfilled else [tuple(names)]
+        assert ask(tmp_path, f"SELECT DISTINCT scenario, profile FROM {relation}") == expected
 
 
 def test_a_catalog_with_no_schedules_still_has_every_view(tmp_path):
