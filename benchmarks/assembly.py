@@ -24,10 +24,10 @@ def measure(workspace: Path) -> list[Row]:
     if platform.machine().lower() not in ("x86_64", "amd64"):
         return [Row(work, "90%", "not run: only x86 code is read", None)]
     # Code loaded from the cache cannot be inspected, so the kernel is compiled again.
-    kernel = njit(nogil=True, error_model="numpy", _nrt=False)(stepper.sweep.py_func)
+    kernel = njit(nogil=True, error_model="numpy", _nrt=False)(stepper.run_interval.py_func)
     scenario = load_scenario(SCENARIOS / "anytown-1.toml")
     engine = NativeEngine(bind(scenario, scenario.profile()))
-    with mock.patch.object(stepper, "sweep", kernel):
+    with mock.patch.object(stepper, "run_interval", kernel):
         engine.advance(0, (1,), engine.initial())
     found = _ARITHMETIC.findall(kernel.inspect_asm(kernel.signatures[0]))
     widths = [{"x": 128, "y": 256, "z": 512}[register] for kind, register in found if kind == "p"]

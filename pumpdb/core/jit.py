@@ -16,6 +16,8 @@ from numba.core import event
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.sigutils import normalize_signature
 
+from pumpdb.core.inlining import InlinedCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's runtime, compiled code cannot allocate, and passing an array costs no atomic reference count.
@@ -94,7 +96,7 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call, into its callers."""
-    return cast(Function, njit(**_INNER_OPTIONS)(function))
+    return cast(Function, njit(pipeline_class=InlinedCompiler, **_INNER_OPTIONS)(function))
 
 
 def is_compiled(*kernels: Any) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 from pumpdb.core.errors import InputError
 from pumpdb.hydraulics.engine import Engine
 from pumpdb.network import inp
-from pumpdb.network.model import LinkKind, LinkState, Network
+from pumpdb.network.connections import components
+from pumpdb.network.model import LinkKind, LinkState, Variable
 from pumpdb.network.problem import Problem
 
 ENGINES = ("auto", "native", "epanet")
@@ -31,33 +32,49 @@ def beyond_native(problem: Problem) -> list[str]:
         "controls on a junction's pressure or a reservoir's head": any(
             control.trigger in ("below", "above") and control.node not in tanks for control in network.controls
         ),
-        "constant-power pumps that valves or other pumps can shut in": _can_shut_in_constant_power(network),
+        "constant-power pumps that valves or other pumps can shut in": _can_shut_in_constant_power(problem),
         "the options HTOL, QTOL or RQTOL": _sets_tolerances(problem.scenario.network.text),
     }
     return [feature for feature, present in features.items() if present]
 
 
-def _can_shut_in_constant_power(network: Network) -> bool:
+def beyond_simulator(problem: Problem) -> list[str]:
+    """The features of a problem with which the native simulator cannot guide the optimiser."""
+    network = problem.network
+    reservoirs = {reservoir.node for reservoir in network.reservoirs}
+    premises = [premise for rule in network.rule_list for premise in rule.premises]
+    features = {
+        "pressure-driven demand": network.options.pressure_driven,
+        "pipe leakage": network.links.leaks.any(),
+        "PCV valves": (network.links.kind == LinkKind.PCV).any(),
+        "controls on a reservoir's head": any(control.node in reservoirs for control in network.controls),
+        "rules on the outflow of a reservoir or an emitter": any(
+            one.variable == Variable.DEMAND and (one.node in reservoirs or network.nodes.emitter_cfs[one.node] > 0)
+            for one in premises
+        ),
+    }
+    return [feature for feature, present in features.items() if present]
+
+
+def _can_shut_in_constant_power(problem: Problem) -> bool:
     """Whether an end of such a pump has no way to a tank or reservoir that is always open.
 
     With no flow its head has no limit, and what EPANET then does with it follows from its iterations, not from a rule.
     """
+    network = problem.network
     links, powered = network.links, [pump.link for pump in network.pumps if pump.kind == "constant-power"]
     if not powered:
         return False
     always_open = np.isin(links.kind, (LinkKind.PIPE, LinkKind.TCV)) & (links.state != LinkState.CLOSED)
-    always_open[[control.link for control in network.controls]] = False
-    starts, ends = links.start[always_open], links.end[always_open]
-    reached = np.arange(len(network.nodes.ids)) >= network.nodes.junctions
-    while (frontier := reached[starts] != reached[ends]).any():
-        reached[starts[frontier]] = reached[ends[frontier]] = True
+    always_open[[*(control.link for control in network.controls), *problem.decided.link]] = False
+    label = components(network, always_open)
+    reached = np.isin(label, label[network.nodes.junctions :])
     return not (reached[links.start[powered]] & reached[links.end[powered]]).all()
 
 
 def _sets_tolerances(text: str) -> bool:
     """They move the points at which EPANET switches links, and the toolkit does not report them."""
-    lines = inp.lines(text) if _TOLERANCES.search(text) else ()
-    return any(line.section == "[OPTIONS]" and _TOLERANCES.match(line.data) for line in lines)
+    return any(_TOLERANCES.match(line.data) for line in inp.section(text, "[OPTIONS]"))
 
 
 def choose_engine(problem: Problem, wanted: str = "auto") -> tuple[str, str]:

@@ -12,8 +12,8 @@ from pumpdb.hydraulics.engine import Envelope
 from pumpdb.hydraulics.native import tables as t
 from pumpdb.hydraulics.native.elements.pumps import efficiency, pump_loss
 from pumpdb.hydraulics.native.simd.lanes import WIDTH, double, lane_table, rows
-from pumpdb.hydraulics.native.timestep.stepper import Stepper, new_ledger
-from pumpdb.hydraulics.native.warmstart.model import Guess
+from pumpdb.hydraulics.native.timestep.stepper import Stepper
+from pumpdb.hydraulics.native.warmstart.model import WarmStart
 from pumpdb.network.model import Floats
 
 _MOST_CORNERS = 4096
@@ -26,22 +26,22 @@ _HEAD_SLACK_FT, _FLOW_SLACK, _POWER_SLACK = 0.005, 2e-4, 5e-4
 _ROUNDING_SECONDS = 5
 
 
-def _hydraulics_of(moment: t.Moment) -> bytes:
-    tables = (moment.demand_cfs, moment.source_head_ft, moment.min_head_ft, moment.max_head_ft)
+def _hydraulics_of(interval: t.Interval) -> bytes:
+    tables = (interval.demand_cfs, interval.source_head_ft, interval.min_head_ft, interval.max_head_ft)
     return b"".join(table.tobytes() for table in tables)
 
 
 class Envelopes:
     """Solves a lattice of tank volumes once for each set of demands and pumps."""
 
-    def __init__(self, stepper: Stepper, moments: list[list[t.Moment]], choices: int) -> None:
-        self._stepper, self._grid = stepper, stepper.grid
+    def __init__(self, stepper: Stepper, intervals: list[list[t.Interval]], initial: Floats) -> None:
+        self._stepper, self._arrays = stepper, stepper.arrays
         network, bounds = stepper.layout.problem.network, stepper.layout.problem.bounds
-        tanks, every = network.tanks, [moment for period in moments for moment in period]
-        lattices = len(set(map(_hydraulics_of, every))) * choices
-        corners = min(_MOST_CORNERS, _LINK_SOLUTIONS / (lattices * len(self._grid.links)))
+        tanks, every = network.tanks, [interval for period in intervals for interval in period]
+        lattices = len(set(map(_hydraulics_of, every))) * stepper.layout.problem.decisions.choice_count
+        corners = min(_MOST_CORNERS, _LINK_SOLUTIONS / (lattices * len(self._arrays.links)))
         side = min(int(corners ** (1 / max(len(tanks), 1)) + 1e-9), _MOST_CORNERS_A_TANK)
-        monotone = not len(self._grid.controls) and bool(np.all(self._grid.valves["kind"] == t.TCV))
+        monotone = not len(self._arrays.controls) and bool(np.all(self._arrays.valves["kind"] == t.TCV))
         self.available = monotone and bool(tanks) and side >= 2 and all(m.stop_seconds == m.end_seconds for m in every)
         self._solved: dict[tuple[bytes, tuple[int, ...]], Envelope | None] = {}
         if not self.available:
@@ -52,55 +52,59 @@ class Envelopes:
             )
             for tank, low, high in zip(tanks, bounds.min_level_ft, bounds.max_level_ft, strict=True)
         ]
-        self._states = np.repeat(stepper.layout.initial_state()[:, None], side ** len(tanks), axis=1)
+        self._states = np.repeat(initial, side ** len(tanks), axis=1)
         self._states[: len(tanks)] = np.reshape(np.meshgrid(*axes, indexing="ij"), (len(tanks), -1))
         index = np.arange(side ** len(tanks)).reshape([side] * len(tanks))
         self._low, self._high = (index[(part,) * len(tanks)].ravel() for part in (slice(-1), slice(1, None)))
         total_ft3 = self._states[: len(tanks)].sum(axis=0)
         self._volume_ft3 = np.array([total_ft3[self._low], total_ft3[self._high]])
 
-    def of(self, moment: t.Moment, seconds: float, counts: tuple[int, ...], guess: Guess) -> Envelope | None:
-        """The envelope of a moment that lasts `seconds`, or None if some corner has no solution."""
-        key = _hydraulics_of(moment), counts
+    def of(
+        self, interval: t.Interval, seconds: float, digits: tuple[int, ...], warm_start: WarmStart
+    ) -> Envelope | None:
+        """The envelope of an interval that lasts `seconds`, or None if some corner has no solution."""
+        key = _hydraulics_of(interval), digits
         if key not in self._solved:
-            self._solved[key] = self._enclose(moment, counts, guess)
+            self._solved[key] = self._enclose(interval, digits, warm_start)
         envelope = self._solved[key]
-        return envelope and envelope._replace(seconds=seconds, price_per_kwh=moment.price_per_kwh)
+        return envelope and envelope._replace(seconds=seconds, price_per_kwh=interval.price_per_kwh)
 
-    def _enclose(self, moment: t.Moment, counts: tuple[int, ...], guess: Guess) -> Envelope | None:
-        grid = self._grid
-        flows, heads = self._stepper.solve(moment, counts, guess, new_ledger(self._states, moment.end_seconds - 1))
+    def _enclose(self, interval: t.Interval, digits: tuple[int, ...], warm_start: WarmStart) -> Envelope | None:
+        network = self._arrays
+        flows, heads = self._stepper.solve(
+            interval, digits, warm_start, self._stepper.new_states(self._states, interval.end_seconds - 1)
+        )
         if np.isnan(heads).any():
             return None
-        junctions = heads[: grid.junctions]
-        too_low = (junctions < (moment.min_head_ft[:, None] - _HEAD_SLACK_FT).astype(np.float32)).any(axis=0)
-        too_high = (junctions > (moment.max_head_ft[:, None] + _HEAD_SLACK_FT).astype(np.float32)).any(axis=0)
+        junctions = heads[: network.junctions]
+        too_low = (junctions < (interval.min_head_ft[:, None] - _HEAD_SLACK_FT).astype(np.float32)).any(axis=0)
+        too_high = (junctions > (interval.max_head_ft[:, None] + _HEAD_SLACK_FT).astype(np.float32)).any(axis=0)
         possible = ~too_low[self._high] & ~too_high[self._low]
         low, high = self._low[possible], self._high[possible]
 
-        branches = np.concatenate([grid.branches[tank["first"] : tank["stop"]] for tank in grid.tanks])
+        branches = np.concatenate([network.branches[tank["first"] : tank["stop"]] for tank in network.tanks])
         inflow_cfs = (flows[branches["link"]] * branches["sign"][:, None]).sum(axis=0)
         traffic_cfs = float(np.abs(flows[branches["link"]]).sum(axis=0).max())
-        slack_cfs = _FLOW_SLACK * max(traffic_cfs, grid.flow_scale_cfs)
+        slack_cfs = _FLOW_SLACK * max(traffic_cfs, network.flow_scale_cfs)
 
-        power_kw = np.zeros((2, len(grid.pumps), len(low)))
-        status, speed = self._stepper.layout.switches(counts)
-        for index, pump in enumerate(grid.pumps):
+        power_kw = np.zeros((2, len(network.pumps), len(low)))
+        status, speed = self._stepper.layout.switches(digits)
+        for index, pump in enumerate(network.pumps):
             if status[pump["device"]] >= t.OPEN:
-                row = grid.pipes + pump["device"]
-                suction, delivery = heads[grid.links[row]["start"]], heads[grid.links[row]["end"]]
+                row = network.pipes + pump["device"]
+                suction, delivery = heads[network.links[row]["start"]], heads[network.links[row]["end"]]
                 lift_ft = np.array([delivery[low] - suction[high], delivery[high] - suction[low]], np.float64)
                 top_cfs = 1.5 * max(float(flows[row].max()), pump["design_cfs"])
                 curve = lane_table(2 * _CURVE_SAMPLES // WIDTH, np.float64).reshape(2, -1)
                 curve[0] = np.linspace(top_cfs, 1e-9 * top_cfs, _CURVE_SAMPLES)
-                _trace_pump(grid.pumps, index, grid.segments, speed[pump["device"]], grid.kw_per_cfs_ft, curve)
+                _trace_pump(network.pumps, index, network.segments, speed[pump["device"]], network.kw_per_cfs_ft, curve)
                 _power_between(curve, lift_ft, power_kw[0, index], power_kw[1, index])
         return Envelope(
             seconds=0.0,
             volume_ft3=np.ascontiguousarray(self._volume_ft3[:, possible]),
             inflow_cfs=np.array([inflow_cfs[high] - slack_cfs, inflow_cfs[low] + slack_cfs]),
             power_kw=power_kw,
-            price_per_kwh=moment.price_per_kwh,
+            price_per_kwh=interval.price_per_kwh,
             slack_ft3=_ROUNDING_SECONDS * traffic_cfs,
         )
 

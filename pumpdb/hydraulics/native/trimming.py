@@ -1,7 +1,8 @@
-"""Lossless simplification: dead-end branches are folded into the junction that they hang from.
+"""Lossless simplification: what no schedule changes is taken out of the equations.
 
-The flow in such a branch is the demand beyond it, whatever the pumps do, so its head loss is known in advance. Its
-demand moves to the root, and its pressure limits become limits on the root's head.
+The flow in a dead end is the demand beyond it, so its head loss is known in advance. Its demand moves to the junction
+that it hangs from, and its pressure limits become limits on that junction's head. Pipes in series, with nothing drawn
+or judged between them, carry one flow and become one pipe.
 """
 
 from collections.abc import Collection
@@ -9,53 +10,97 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpdb.hydraulics.native.elements.pipes import losses_at
+from pumpdb.hydraulics.native.elements.pipes import friction, losses_at
 from pumpdb.hydraulics.native.simd.lanes import WIDTH, lane_table
-from pumpdb.network.model import Floats, Network
+from pumpdb.network.model import Floats
+from pumpdb.network.problem import Problem
 
 
-class Twig(NamedTuple):
-    """A folded junction, the pipe that feeds it, and the junction at that pipe's other end."""
+class DeadEnd(NamedTuple):
+    """A junction that is trimmed, the pipe that feeds it, and the junction at that pipe's other end."""
 
     junction: int
     pipe: int
     parent: int
 
 
-def find_twigs(network: Network, plain_pipes: Collection[int]) -> list[Twig]:
-    """The dead ends, each before the one it hangs from. An emitter's flow depends on its head, so it stays."""
-    nodes, starts, ends = network.nodes, network.links.start.tolist(), network.links.end.tolist()
-    attached: list[set[int]] = [set() for _ in nodes.ids]
-    for link, (start, end) in enumerate(zip(starts, ends, strict=True)):
-        attached[start].add(link)
-        attached[end].add(link)
-    twigs, candidates = [], list(range(nodes.junctions))
-    while candidates:
-        junction = candidates.pop()
-        if len(attached[junction]) == 1 and nodes.emitter_cfs[junction] == 0:
-            (pipe,) = attached[junction]
-            parent = starts[pipe] + ends[pipe] - junction
-            if pipe in plain_pipes and parent < nodes.junctions:
-                twigs.append(Twig(junction, pipe, parent))
-                attached[junction].clear()
-                attached[parent].remove(pipe)
-                candidates.append(parent)
-    return twigs
+class Trimmed:
+    """What is left when `pipes` may be taken out and `watched` junctions may not.
 
+    `ends` and `friction` describe each link left, a series under the index of one of its pipes. `dead_ends` has each
+    before the one it hangs from, and `root` is the junction that supplies each junction's demand.
+    """
 
-def fold(twigs: list[Twig], formula: int, pipes: np.ndarray, demand_cfs: Floats, low: Floats, high: Floats) -> None:
-    """Move demands and limits on head, all `[junction, time]`, to the roots. `pipes` has each twig's LINK record."""
-    if not twigs:
-        return
-    for twig in twigs:
-        demand_cfs[twig.parent] += demand_cfs[twig.junction]
-    loss_ft = demand_cfs[[twig.junction for twig in twigs]]
-    flows, losses, gradients = (lane_table(len(twigs), np.float64) for _ in range(3))
-    for first in range(0, loss_ft.shape[1], WIDTH):
-        some = loss_ft[:, first : first + WIDTH]
-        flows[:, : some.shape[1]] = some
-        losses_at(formula, pipes, flows, losses, gradients)
-        some[:] = losses[:, : some.shape[1]]
-    for twig, loss in zip(twigs, loss_ft, strict=True):
-        low[twig.parent] = np.maximum(low[twig.parent], low[twig.junction] + loss)
-        high[twig.parent] = np.minimum(high[twig.parent], high[twig.junction] + loss)
+    def __init__(self, problem: Problem, pipes: Collection[int], watched: Collection[int]) -> None:
+        network, bounds = problem.network, problem.bounds
+        self._pipes, self._junctions = pipes, network.nodes.junctions
+        self.ends = dict(enumerate(zip(network.links.start.tolist(), network.links.end.tolist(), strict=True)))
+        self.friction = friction(network)
+        self._attached: list[set[int]] = [set() for _ in network.nodes.ids]
+        for link, (start, end) in self.ends.items():
+            self._attached[start].add(link)
+            self._attached[end].add(link)
+        # An emitter's flow depends on its head.
+        free = network.nodes.emitter_cfs == 0
+        free[[*watched, *range(self._junctions, len(free))]] = False
+        self.dead_ends = self._trim_dead_ends(free.tolist())
+        self.root = np.arange(self._junctions)
+        for junction, _, parent in reversed(self.dead_ends):
+            self.root[junction] = self.root[parent]
+        free[self.root[network.demands.junction[network.demands.base_cfs != 0]]] = False
+        free[self.root[np.isfinite(bounds.min_head_ft) | np.isfinite(bounds.max_head_ft)]] = False
+        for junction in np.flatnonzero(free).tolist():
+            self._join_series(junction, same_bore=network.options.headloss == "D-W")
+        self.junctions = [junction for junction in range(self._junctions) if self._attached[junction]]
+
+    def _beyond(self, link: int, node: int) -> int:
+        return sum(self.ends[link]) - node
+
+    def _trim_dead_ends(self, free: list[bool]) -> list[DeadEnd]:
+        found, candidates = [], list(range(self._junctions))
+        while candidates:
+            junction = candidates.pop()
+            if len(self._attached[junction]) == 1 and free[junction]:
+                (pipe,) = self._attached[junction]
+                parent = self._beyond(pipe, junction)
+                if pipe in self._pipes and parent < self._junctions and len(self._attached[parent]) > 1:
+                    found.append(DeadEnd(junction, pipe, parent))
+                    self._attached[junction].clear()
+                    self._attached[parent].remove(pipe)
+                    del self.ends[pipe]
+                    candidates.append(parent)
+        return found
+
+    def _join_series(self, junction: int, same_bore: bool) -> None:
+        """Resistances add. Darcy-Weisbach's friction factor is shared only by pipes of one bore and roughness."""
+        if len(self._attached[junction]) != 2 or not all(link in self._pipes for link in self._attached[junction]):
+            return
+        kept, gone = sorted(self._attached[junction])
+        start, end = self._beyond(kept, junction), self._beyond(gone, junction)
+        alike = all(self.friction[name][kept] == self.friction[name][gone] for name in ("roughness", "viscous_cfs"))
+        if start == end or (same_bore and not alike):
+            return
+        for name in ("resistance", "minor"):
+            self.friction[name][kept] += self.friction[name][gone]
+        self.ends[kept] = start, end
+        del self.ends[gone]
+        self._attached[junction].clear()
+        self._attached[end] ^= {gone, kept}
+
+    def move_to_roots(self, formula: int, demand_cfs: Floats, low: Floats, high: Floats) -> None:
+        """Move the dead ends' demands and limits on head, all `[junction, time]`, to their roots, in place."""
+        if not self.dead_ends:
+            return
+        for junction, _, parent in self.dead_ends:
+            demand_cfs[parent] += demand_cfs[junction]
+        junctions, pipes, _ = map(list, zip(*self.dead_ends, strict=True))
+        loss_ft = demand_cfs[junctions]
+        flows, losses, gradients = (lane_table(len(pipes), np.float64) for _ in range(3))
+        for first in range(0, loss_ft.shape[1], WIDTH):
+            some = loss_ft[:, first : first + WIDTH]
+            flows[:, : some.shape[1]] = some
+            losses_at(formula, self.friction[pipes], flows, losses, gradients)
+            some[:] = losses[:, : some.shape[1]]
+        for (junction, _, parent), loss in zip(self.dead_ends, loss_ft, strict=True):
+            low[parent] = np.maximum(low[parent], low[junction] + loss)
+            high[parent] = np.minimum(high[parent], high[junction] + loss)

@@ -106,11 +106,11 @@ def test_a_result_does_not_depend_on_its_batch():
     assert run_days(problem, NativeEngine(problem), schedules[::-1]) == together[::-1]
 
 
-def test_a_folded_dead_end_still_has_its_pressure_checked():
+def test_a_trimmed_dead_end_still_has_its_pressure_checked():
     plain = generated_problem(2, ["dead-ends"], limits=HYDRAULIC_RULES_ONLY | {"min_pressure": {}})
-    twigs = NativeEngine(plain).stepper.layout.twigs
+    dead_ends = NativeEngine(plain).stepper.layout.trimmed.dead_ends
     schedules = random_schedules(plain, 60)
-    junction = plain.network.nodes.ids[twigs[0].junction]
+    junction = plain.network.nodes.ids[dead_ends[0].junction]
 
     def limited(pressure):
         limits = replace(plain.scenario.limits, min_pressure={junction: pressure})

@@ -7,7 +7,6 @@ from pumpdb.hydraulics.choose import choose_engine
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.hydraulics.native.engine import NativeEngine
 from pumpdb.hydraulics.native.tables import PEAK_KW
-from pumpdb.hydraulics.native.timestep.stepper import new_ledger
 from pumpdb.hydraulics.native.warmstart import model
 from pumpdb.network.bind import bind
 from pumpdb.scenario.load import make_scenario
@@ -86,20 +85,20 @@ def test_the_solution_does_not_depend_on_the_guess(name):
     problem = problem_from(STARTS[name])
     engine, verdict = NativeEngine(problem), Judge(problem).verdict([[1]])
     assert verdict.feasible
-    stepper, (moment,) = engine.stepper, engine.moments[0]
+    stepper, (interval,) = engine.stepper, engine.intervals[0]
 
     def solved(start):
-        ledger = new_ledger(engine.initial(), 0)
-        flows, heads = stepper.solve(moment, (1,), start, ledger)
-        return flows[:, 0], heads[: stepper.grid.junctions, 0], ledger[PEAK_KW, 0]
+        states = stepper.new_states(engine.initial(), 0)
+        flows, heads = stepper.solve(interval, (1,), start, states)
+        return flows[:, 0], heads[: stepper.arrays.junctions, 0], states[PEAK_KW, 0]
 
-    flows, heads, _ = solved(engine.pilot.guesses(0, (1,))[0])
+    flows, heads, _ = solved(engine.warm_starts.of(0, (1,))[0])
     town = np.abs(flows) < 100
     for factor in (-8, -1, 2e-6, 0.1, 0.6, 0.9, 0.99, 0.997, 1, 1.003, 1.01, 1.1, 1.5, 4):
         other_flows, other_heads, power_kw = solved(model.constant(np.where(town, factor, 1) * flows, len(heads)))
         assert power_kw == pytest.approx(verdict.peak_kw, rel=1e-5), factor
         assert other_heads == pytest.approx(heads, abs=0.002), factor
-        inflows = [some[stepper.grid.branches[0]["link"]] for some in (flows, other_flows)]
+        inflows = [some[stepper.arrays.branches[0]["link"]] for some in (flows, other_flows)]
         assert inflows[1] == pytest.approx(inflows[0], abs=5e-5), factor
 
 

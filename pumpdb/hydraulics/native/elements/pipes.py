@@ -1,4 +1,4 @@
-"""Head loss in pipes, check valves and emitters. Each law returns the loss in feet and its gradient in ft/cfs.
+"""Head loss in pipes and check valves. Each law returns the loss in feet and its gradient in ft/cfs.
 
 The formulas and constants are those of the EPANET 2.2 manual (Rossman et al. 2020), sections 3.1 and 12.1.
 """
@@ -18,48 +18,60 @@ from pumpdb.hydraulics.native.tables import (
     FLOW_TOLERANCE_CFS,
     HAZEN_WILLIAMS,
     HEAD_TOLERANCE_FT,
+    LINK,
     OPEN,
 )
+from pumpdb.network.model import LinkKind, Network
 
 FORMULAS = {"H-W": HAZEN_WILLIAMS, "D-W": DARCY_WEISBACH, "C-M": CHEZY_MANNING}
 _HAZEN_EXPONENT = 1.852
 _TWICE_LOG10_OF_2 = 2 * math.log10(2)
 
 
-def resistance(formula: int, length_ft: float, diameter_ft: float, roughness: float) -> float:
-    """The factor that multiplies the flow's power in the friction loss (and Darcy-Weisbach's friction factor)."""
+def friction(network: Network) -> np.ndarray:
+    """A LINK record for each of the network's links, without its places.
+
+    `resistance` multiplies the flow's power in the friction loss (and Darcy-Weisbach's friction factor), and `minor`
+    multiplies its square. A valve's `resistance` is the `minor` of one velocity head.
+    """
+    links, formula = network.links, FORMULAS[network.options.headloss]
+    records, pipes, valves = np.zeros(len(links.ids), LINK), links.kind <= LinkKind.PIPE, links.kind > LinkKind.PUMP
+    length_ft, diameter_ft, roughness = links.length_ft[pipes], links.diameter_ft[pipes], links.roughness[pipes]
     area_ft2 = math.pi * diameter_ft**2 / 4
     if formula == HAZEN_WILLIAMS:
-        return 4.727 * length_ft / roughness**_HAZEN_EXPONENT / diameter_ft**4.871
-    if formula == DARCY_WEISBACH:
-        return length_ft / (2 * 32.2 * diameter_ft * area_ft2**2)
-    return (roughness / (1.49 * area_ft2)) ** 2 * (diameter_ft / 4) ** -1.333 * length_ft
-
-
-def minor_resistance(coefficient: float, diameter_ft: float) -> float:
-    """The factor of q² for a loss of `coefficient` velocity heads."""
-    return 0.02517 * coefficient / diameter_ft**4
+        records["resistance"][pipes] = 4.727 * length_ft / roughness**_HAZEN_EXPONENT / diameter_ft**4.871
+    elif formula == DARCY_WEISBACH:
+        records["resistance"][pipes] = length_ft / (2 * 32.2 * diameter_ft * area_ft2**2)
+    else:
+        records["resistance"][pipes] = (roughness / (1.49 * area_ft2)) ** 2 * (diameter_ft / 4) ** -1.333 * length_ft
+    records["roughness"][pipes] = roughness / diameter_ft / 3.7
+    records["viscous_cfs"][pipes] = network.options.viscosity_ft2_per_s * diameter_ft
+    velocity_head = 0.02517 / np.where(pipes | valves, links.diameter_ft, np.inf) ** 4
+    records["minor"], records["resistance"][valves] = links.minor_loss * velocity_head, velocity_head[valves]
+    return records
 
 
 @inner
-def pipe_losses(formula: int, minor_losses: bool, pipes: np.ndarray, flow: Rows, loss: Rows, gradient: Rows) -> None:
-    """Friction and minor loss together, for the first rows of each table."""
+def pipe_losses(
+    formula: int, minor_losses: bool, pipes: np.ndarray, count: int, flow: Rows, loss: Rows, gradient: Rows
+) -> None:
+    """Friction and minor loss together, for the first `count` rows of each table."""
     if formula == HAZEN_WILLIAMS:
         # In two passes, each of which fits the registers.
-        for row in range(len(pipes)):
+        for row in range(count):
             gradient[row] = rough_log2(abs(flow[row])) * (_HAZEN_EXPONENT - 2)
-        for row in range(len(pipes)):
+        for row in range(count):
             slope = pipes[row].resistance * abs(flow[row]) * exp2(gradient[row])
             loss[row], gradient[row] = slope * flow[row], _HAZEN_EXPONENT * slope
     elif formula == DARCY_WEISBACH:
-        for row in range(len(pipes)):
+        for row in range(count):
             slope, gradient[row] = _darcy_weisbach(pipes[row], abs(flow[row]))
             loss[row] = slope * flow[row]
     else:
-        for row in range(len(pipes)):
+        for row in range(count):
             slope = pipes[row].resistance * abs(flow[row])
             loss[row], gradient[row] = slope * flow[row], 2 * slope
-    for row in range(len(pipes) if minor_losses else 0):
+    for row in range(count if minor_losses else 0):
         slope = pipes[row].minor * abs(flow[row])
         loss[row] += slope * flow[row]
         gradient[row] += 2 * slope
@@ -90,13 +102,6 @@ def _darcy_weisbach(pipe: Any, size: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inner
-def emitter_loss(exponent: float, emitter: Any, flow: Lanes) -> tuple[Lanes, Lanes]:
-    """The pressure head that drives a flow through an emitter, whose `resistance` is one over its coefficient."""
-    slope = emitter.resistance * power(larger(abs(flow) * emitter.resistance, 1e-6), 1 / exponent - 1)
-    return slope * flow, slope * (1 / exponent)
-
-
-@inner
 def check_valve_status(status: Lanes, drop_ft: Lanes, flow: Lanes) -> Lanes:
     """Shut against a reversed head or flow, and open under a forward head."""
     reversed_ = (drop_ft < -HEAD_TOLERANCE_FT) | (flow < -FLOW_TOLERANCE_CFS)
@@ -106,4 +111,4 @@ def check_valve_status(status: Lanes, drop_ft: Lanes, flow: Lanes) -> Lanes:
 @kernel
 def losses_at(formula: int, pipes: np.ndarray, flow: np.ndarray, loss: np.ndarray, gradient: np.ndarray) -> None:
     """`pipe_losses`, for Python."""
-    pipe_losses(formula, True, pipes, rows(flow, 0), rows(loss, 0), rows(gradient, 0))
+    pipe_losses(formula, True, pipes, len(pipes), rows(flow, 0), rows(loss, 0), rows(gradient, 0))

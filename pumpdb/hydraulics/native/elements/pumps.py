@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pumpdb.core.jit import inner
-from pumpdb.hydraulics.native.simd.lanes import Lanes, Mask, larger, smaller, where
+from pumpdb.hydraulics.native.elements.links import head_drop
+from pumpdb.hydraulics.native.simd.lanes import Lanes, Mask, any_lane, double, larger, smaller, where
 from pumpdb.hydraulics.native.simd.maths import curve_at, line_at, power
 from pumpdb.hydraulics.native.tables import (
-    CLOSED,
     CONSTANT_POWER,
     CUSTOM_CURVE,
     HEAD_TOLERANCE_FT,
@@ -17,11 +17,12 @@ from pumpdb.hydraulics.native.tables import (
     POWER_FUNCTION,
     STALLED,
     ZERO_FLOW_CFS,
+    NetworkArrays,
+    Workspace,
 )
 from pumpdb.network.model import Pump
 
 CFS_FT_PER_HP = 8.814
-KW_PER_HP = 0.7457
 USUAL_LIFT_FT = 100
 
 
@@ -71,12 +72,14 @@ def pump_loss(pump: Any, segments: np.ndarray, flow: Lanes, speed: Lanes) -> tup
 def pump_status(pump: Any, status: Lanes, speed: Lanes, lift_ft: Lanes) -> Lanes:
     """A pump that is on stalls when it is asked for more than its shutoff head."""
     stalled = lift_ft > pump.shutoff_ft * speed * speed + HEAD_TOLERANCE_FT
-    return where(status == CLOSED, status, where(stalled, STALLED, OPEN))
+    return where(status < STALLED, status, where(stalled, STALLED, OPEN))
 
 
 @inner
-def cannot_deliver(pump: Any, status: Lanes, speed: Lanes, lift_ft: Lanes) -> Mask:
+def cannot_deliver(network: NetworkArrays, work: Workspace, pump: Any) -> Mask:
     """Stalled, or dead-headed at the shutoff head, which EPANET passes or fails by the sign of a rounding error."""
+    status, speed = work.status[pump.device], work.setting[pump.device]
+    lift_ft = -head_drop(work, network.links[network.pipes + pump.device])
     return (status == STALLED) | ((status == OPEN) & (lift_ft > pump.shutoff_ft * speed * speed - HEAD_TOLERANCE_FT))
 
 
@@ -89,3 +92,19 @@ def efficiency(pump: Any, segments: np.ndarray, flow: Lanes, speed: Lanes) -> La
     else:
         percent = curve_at(abs(flow), segments, pump.efficiency_first, pump.efficiency_stop)
     return smaller(larger(percent, 1), 100) * 0.01
+
+
+@inner
+def power_and_cost(network: NetworkArrays, work: Workspace, price_per_kwh: Any) -> tuple[Lanes, Lanes]:
+    """All the pumps' power in kW, each being flow × lift × specific weight / efficiency, and its cost an hour."""
+    total_kw, cost_per_hour = double(0.0), double(0.0)
+    for index in range(len(network.pumps)):
+        pump = network.pumps[index]
+        row, runs = network.pipes + pump.device, work.status[pump.device] >= OPEN
+        if any_lane(runs):
+            water_kw = abs(work.flow[row] * head_drop(work, network.links[row])) * network.kw_per_cfs_ft
+            share = efficiency(pump, network.segments, work.flow[row], work.setting[pump.device])
+            power_kw = double(where(runs, water_kw / share, 0))
+            total_kw += power_kw
+            cost_per_hour += power_kw * price_per_kwh[index]
+    return total_kw, cost_per_hour

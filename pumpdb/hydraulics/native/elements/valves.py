@@ -2,15 +2,20 @@
 
 from typing import Any
 
+import numpy as np
+
 from pumpdb.core.jit import inner
-from pumpdb.hydraulics.native.simd.lanes import Lanes, like, where
+from pumpdb.hydraulics.native.simd.lanes import Lanes, larger, like, where
+from pumpdb.hydraulics.native.simd.maths import line_at
 from pumpdb.hydraulics.native.tables import (
     ACTIVE,
     CLOSED,
     FLOW_TOLERANCE_CFS,
+    GPV,
     HEAD_TOLERANCE_FT,
     NO_SETTING,
     OPEN,
+    PBV,
     PRV,
     TCV,
 )
@@ -19,13 +24,25 @@ _LOSSLESS_GRADIENT = 1e-6
 
 
 @inner
-def valve_loss(valve: Any, link: Any, flow: Lanes, setting: Lanes) -> tuple[Lanes, Lanes]:
-    """Loss and gradient when open. `resistance` is that of one velocity head, which a TCV's setting scales."""
+def valve_loss(valve: Any, link: Any, segments: np.ndarray, flow: Lanes, setting: Lanes) -> tuple[Lanes, Lanes]:
+    """Loss in feet and gradient, unless closed or throttling (EPANET 2.2 manual, section 12.1).
+
+    It is m q², where `link.resistance` is the m of one velocity head, which a TCV's setting scales. A PBV loses its
+    setting if that is more, and a GPV follows its curve.
+    """
+    if valve.kind == GPV:
+        intercept, rise = line_at(abs(flow), segments, valve.first, valve.stop)
+        rise = larger(rise, _LOSSLESS_GRADIENT)
+        return where(flow < 0, -intercept, intercept) + rise * flow, rise
     minor = like(flow, link.minor)
     if valve.kind == TCV:
         minor = where(setting == NO_SETTING, minor, setting * link.resistance)
     slope = where(minor > 0, minor * abs(flow), _LOSSLESS_GRADIENT)
-    return slope * flow, where(minor > 0, 2 * slope, slope)
+    loss, gradient = slope * flow, where(minor > 0, 2 * slope, slope)
+    if valve.kind == PBV:
+        breaks = (setting > 0) & (abs(loss) <= setting)
+        return where(breaks, setting, loss), where(breaks, _LOSSLESS_GRADIENT, gradient)
+    return loss, gradient
 
 
 @inner

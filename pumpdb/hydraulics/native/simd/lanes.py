@@ -4,7 +4,8 @@ A value is an LLVM vector. LLVM splits it into whatever registers the processor 
 every operation is vectorised by construction and nothing here is tied to an instruction set.
 
 Arithmetic and comparisons work as on numbers, and plain numbers are spread over all lanes. Mixing single and double
-precision gives double. `Rows` is a table of lanes in memory, indexed by link or node.
+precision gives double. `Rows` is a table of lanes in memory, indexed by link or node, or by that and a
+lane for one number.
 """
 
 import operator
@@ -156,6 +157,22 @@ _define(
 )
 
 
+def _place(builder: Any, table: Any, index: Any) -> Any:
+    row, lane = cgutils.unpack_tuple(builder, index)
+    first = builder.bitcast(_row(builder, table, row), table.type.pointee.element.as_pointer())
+    return _row(builder, first, lane)
+
+
+def _store_one(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    builder.store(context.cast(builder, values[2], kinds[2], kinds[0].lanes.dtype), _place(builder, *values[:2]))
+    return context.get_dummy_value()
+
+
+_ONE = (_RowsType, types.BaseTuple)
+_define(operator.getitem, lambda table, _: table.lanes.dtype, [_ONE], lambda c, b, _, at: b.load(_place(b, *at)))
+_define(operator.setitem, lambda *_: types.none, [(*_ONE, types.Number)], _store_one)
+
+
 @intrinsic
 def rows(_: Any, array: Any, first: Any) -> Any:
     """View a C-ordered array, from its element number `first` on, as Rows."""
@@ -230,6 +247,17 @@ def any_lane(_: Any, mask: Any) -> Any:
     """Whether the mask holds in at least one lane."""
     bits = ir.IntType(WIDTH)
     return types.boolean(mask), lambda c, b, sig, args: b.icmp_unsigned("!=", b.bitcast(args[0], bits), bits(0))
+
+
+@intrinsic
+def in_lane(_: Any, mask: Any, lane: Any) -> Any:
+    """Whether the mask holds in one lane."""
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        bits = builder.zext(builder.bitcast(args[0], ir.IntType(WIDTH)), args[1].type)
+        return builder.trunc(builder.lshr(bits, args[1]), ir.IntType(1))
+
+    return types.boolean(mask, types.int64), emit
 
 
 @intrinsic

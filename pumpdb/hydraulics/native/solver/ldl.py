@@ -66,8 +66,8 @@ def _eliminate(junctions: Iterable[int], edges: Iterable[tuple[int, int]]) -> di
 
 
 @inner
-def solve(pattern: Elimination, matrix: Rows, excess: Rows) -> None:
-    """Replace each junction's excess inflow by the change of head that removes it. The matrix is used up."""
+def solve(pattern: Elimination, nodes: int, matrix: Rows, imbalance: Rows, head_change: Rows) -> None:
+    """Factorise, and find the change of head that removes each junction's imbalance. Both inputs are used up."""
     junctions = len(pattern.first) - 1
     pair = np.uint32(0)
     for column in range(junctions):
@@ -76,18 +76,19 @@ def solve(pattern: Elimination, matrix: Rows, excess: Rows) -> None:
         for entry in range(first, stop):
             pivot += matrix[entry]
         inverse = 1 / pivot
-        inflow = excess[column]
-        excess[column] = inflow * inverse
+        inflow = imbalance[column]
+        imbalance[column] = inflow * inverse
         for entry in range(first, stop):
             share = matrix[entry] * inverse
-            excess[pattern.row[entry]] += share * inflow
+            imbalance[pattern.row[entry]] += share * inflow
             for later in range(np.uint32(entry + 1), stop):
                 matrix[pattern.target[pair]] += share * matrix[later]
                 pair = np.uint32(pair + 1)
             matrix[entry] = share
-    excess[junctions] = 0
+    for node in range(junctions, nodes):
+        head_change[node] = 0
     for column in range(junctions - 1, -1, -1):
-        change = excess[column]
+        change = imbalance[column]
         for entry in range(pattern.first[np.uint32(column)], pattern.first[np.uint32(column + 1)]):
-            change += matrix[entry] * excess[pattern.row[entry]]
-        excess[column] = change
+            change += matrix[entry] * head_change[pattern.row[entry]]
+        head_change[column] = change

@@ -1,4 +1,4 @@
-"""The kernel that Python calls: it takes a ledger of states through one moment, a batch at a time."""
+"""The kernel that Python calls: it takes a table of states through one interval, a batch at a time."""
 
 from typing import NamedTuple
 
@@ -7,83 +7,62 @@ import numpy as np
 from pumpdb.core.jit import inner, kernel
 from pumpdb.core.reasons import Reason
 from pumpdb.hydraulics.native.simd.lanes import WIDTH, lane_table, rows
-from pumpdb.hydraulics.native.tables import REASON, SECONDS, UNSOLVED, Effort, Grid, Moment, Switches, Work
+from pumpdb.hydraulics.native.tables import (
+    REASON,
+    SECONDS,
+    UNSOLVED,
+    VOLUME,
+    Interval,
+    NetworkArrays,
+    SolverOptions,
+    Switches,
+)
 from pumpdb.hydraulics.native.timestep.step import take_step
-from pumpdb.hydraulics.native.warmstart.model import LEAST_TERMS, Guess
+from pumpdb.hydraulics.native.warmstart.model import Room, WarmStart
+from pumpdb.hydraulics.native.workspace import workspace, workspace_rows
 
 _STRAGGLERS = 8
 _STEP_CAP = float(Reason.STEP_CAP)
 
 
 class Scratch(NamedTuple):
-    """One thread's memory: the solver's rows and where each table of Work starts, the guess's tables, and a batch."""
+    """One thread's memory: the solver's, the warm start's, and a batch of states."""
 
     memory: np.ndarray
-    starts: np.ndarray
-    terms: np.ndarray
-    tile: np.ndarray
-    nodes: np.ndarray
+    room: Room
     batch: np.ndarray
 
     @classmethod
-    def allocate(cls, grid: Grid, ledger_rows: int, dtype: type) -> "Scratch":
-        sizes = dict.fromkeys(("flow", "conductance", "correction"), len(grid.links))
-        sizes |= {"head": grid.nodes, "excess": grid.nodes, "matrix": len(grid.elimination.row) + 1}
-        sizes |= {"status": grid.devices, "setting": grid.devices, "inflow": len(grid.tanks)}
-        starts = np.array([0, *(sizes[name] for name in Work._fields if name in sizes)]).cumsum()
-        return cls(
-            memory=lane_table(starts[-1], dtype),
-            starts=starts * WIDTH,
-            terms=lane_table(LEAST_TERMS + len(grid.tanks), np.float32),
-            tile=lane_table(WIDTH, np.float32),
-            nodes=np.empty(WIDTH, np.uint32),
-            batch=lane_table(ledger_rows, np.float64),
-        )
-
-
-@inner
-def _work(scratch: Scratch) -> Work:
-    memory, starts = scratch.memory, scratch.starts
-    return Work(
-        flow=rows(memory, starts[0]),
-        head=rows(memory, starts[1]),
-        conductance=rows(memory, starts[2]),
-        correction=rows(memory, starts[3]),
-        excess=rows(memory, starts[4]),
-        matrix=rows(memory, starts[5]),
-        status=rows(memory, starts[6]),
-        setting=rows(memory, starts[7]),
-        inflow=rows(memory, starts[8]),
-        terms=scratch.terms,
-        tile=scratch.tile,
-        nodes=scratch.nodes,
-    )
+    def allocate(cls, network: NetworkArrays, state_rows: int, dtype: type) -> "Scratch":
+        memory = lane_table(workspace_rows(network), dtype)
+        return cls(memory, Room.allocate(len(network.tanks)), lane_table(state_rows, np.float64))
 
 
 @kernel
-def sweep(
-    grid: Grid,
-    moment: Moment,
+def run_interval(
+    network: NetworkArrays,
+    interval: Interval,
     switches: Switches,
-    guess: Guess,
-    effort: Effort,
+    warm_start: WarmStart,
+    options: SolverOptions,
     scratch: Scratch,
-    ledger: np.ndarray,
+    states: np.ndarray,
     lists: np.ndarray,
     most_steps: int,
     solved: np.ndarray,
 ) -> tuple[int, int]:
-    """Step every live state until it leaves the moment or fails, and give up on any that needs over `most_steps`.
+    """Step every live state until it leaves the interval or fails, and give up on any that needs over `most_steps`.
 
     After each round the states that go on are packed together, so a few that need extra steps hold up no others.
     `lists` is room for three lists of states. If `solved` has rows, it gets each state's last flows and then heads,
     and running out of steps is no failure. Returns the number of solutions, and of the states left UNSOLVED.
     """
-    queue, retries, spare, batch, work = lists[0], lists[1], lists[2], scratch.batch, _work(scratch)
+    queue, retries, spare, batch = lists[0], lists[1], lists[2], scratch.batch
+    work = workspace(network, scratch.memory, rows(batch, VOLUME * WIDTH))
     steps = solutions = failures = 0
     for state in range(len(queue)):
         queue[state] = state
-    waiting = _keep_live(ledger, moment.end_seconds, queue, len(queue))
+    waiting = _keep_live(states, interval.end_seconds, queue, len(queue))
     while waiting and steps < most_steps:
         steps += 1
         solutions += waiting
@@ -93,24 +72,24 @@ def sweep(
             unsolved, stragglers = 0, stragglers if count > 4 * WIDTH else 0
             for first in range(0, count, WIDTH):
                 lanes = turn[first : min(first + WIDTH, count)]
-                _gather(ledger, lanes, batch)
-                if take_step(grid, moment, switches, guess, effort, work, rows(batch, 0), stragglers):
-                    unsolved = _set_aside(batch, lanes, ledger, retries, unsolved)
-                _scatter(batch, lanes, ledger)
+                _gather(states, lanes, batch)
+                if take_step(network, interval, switches, warm_start, options, work, scratch.room, batch, stragglers):
+                    unsolved = _set_aside(batch, lanes, states, retries, unsolved)
+                _scatter(batch, lanes, states)
                 _scatter(scratch.memory, lanes, solved)
             failures += 0 if stragglers else unsolved
             turn, count, stragglers = retries, unsolved if stragglers else 0, stragglers // 3
             retries, spare = spare, retries
-        waiting = _keep_live(ledger, moment.end_seconds, queue, waiting)
+        waiting = _keep_live(states, interval.end_seconds, queue, waiting)
     if not len(solved):
         for state in queue[:waiting]:
-            ledger[REASON, state] = _STEP_CAP
+            states[REASON, state] = _STEP_CAP
     return solutions, failures
 
 
 @inner
-def _keep_live(ledger: np.ndarray, end_seconds: float, queue: np.ndarray, waiting: int) -> int:
-    reason, seconds, kept = ledger[REASON], ledger[SECONDS], 0
+def _keep_live(states: np.ndarray, end_seconds: float, queue: np.ndarray, waiting: int) -> int:
+    reason, seconds, kept = states[REASON], states[SECONDS], 0
     for state in queue[:waiting]:
         queue[np.uint32(kept)] = state
         kept += (reason[state] == 0) & (seconds[state] < end_seconds)
@@ -118,12 +97,12 @@ def _keep_live(ledger: np.ndarray, end_seconds: float, queue: np.ndarray, waitin
 
 
 @inner
-def _set_aside(batch: np.ndarray, lanes: np.ndarray, ledger: np.ndarray, retries: np.ndarray, count: int) -> int:
+def _set_aside(batch: np.ndarray, lanes: np.ndarray, states: np.ndarray, retries: np.ndarray, count: int) -> int:
     """Put the unsolved lanes back as they were, and add their states to the retries."""
     for lane in range(len(lanes)):
         if batch[REASON, lane] == UNSOLVED:
-            for row in range(len(ledger)):
-                batch[row, lane] = ledger[row, lanes[lane]]
+            for row in range(len(states)):
+                batch[row, lane] = states[row, lanes[lane]]
             batch[REASON, lane] = UNSOLVED
             retries[count] = lanes[lane]
             count += 1

@@ -1,14 +1,32 @@
-"""The horizon cut into moments: stretches in which demands, source heads and prices stand still."""
+"""The horizon cut into intervals: stretches in which demands, source heads and prices stand still."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from pumpdb.hydraulics.native.indexing import Layout
-from pumpdb.hydraulics.native.tables import Moment
-from pumpdb.hydraulics.native.trimming import fold
+from pumpdb.hydraulics.native.tables import Interval
+from pumpdb.network.model import Floats
 
 
-def moments_by_period(layout: Layout) -> list[list[Moment]]:
-    """Each period's moments, in order."""
+class Timeline(NamedTuple):
+    """The fields of every Interval, by `[interval, ...]`, and the patterns' `factors[pattern, interval]`.
+
+    The last pattern, numbered -1, is constant.
+    """
+
+    end_seconds: Floats
+    stop_seconds: Floats
+    demand_cfs: Floats
+    min_head_ft: Floats
+    max_head_ft: Floats
+    source_head_ft: Floats
+    price_per_kwh: Floats
+    factors: Floats
+
+
+def timeline(layout: Layout) -> Timeline:
+    """The whole horizon."""
     problem, network = layout.problem, layout.problem.network
     times, horizon = network.times, problem.scenario.horizon
     pattern_step, offset = times.pattern_step_seconds, times.pattern_start_seconds
@@ -28,7 +46,7 @@ def moments_by_period(layout: Layout) -> list[list[Moment]]:
     low, high = (
         np.outer(head - layout.datum_ft, np.ones(len(begins))) for head in (bounds.min_head_ft, bounds.max_head_ft)
     )
-    fold(layout.twigs, layout.grid.formula, layout.twig_pipes(), demand_cfs, low, high)
+    layout.trimmed.move_to_roots(layout.arrays.formula, demand_cfs, low, high)
 
     sources = [(source.node, source.pattern) for source in network.reservoirs] + [(e, -1) for e in layout.emitters]
     source_ft = [network.nodes.elevation_ft[node] * factors[pattern] - layout.datum_ft for node, pattern in sources]
@@ -36,10 +54,14 @@ def moments_by_period(layout: Layout) -> list[list[Moment]]:
     tables = [np.ascontiguousarray(table.T) for table in (*by_junction, np.reshape(source_ft, (-1, len(begins))))]
     slices = np.searchsorted(problem.prices.start_seconds, begins, side="right") - 1
     tables.append(np.ascontiguousarray(problem.prices.per_kwh.T[slices], np.float64))
+    return Timeline._make([edges[1:].astype(np.float64), next_stops.astype(np.float64), *tables, factors])
 
-    periods: list[list[Moment]] = [[] for _ in range(horizon.periods)]
-    for index, begin in enumerate(begins):
-        end, stop = float(edges[index + 1]), float(next_stops[index])
-        moment = Moment(end, stop, stop % horizon.period_seconds == 0, *(table[index] for table in tables))
-        periods[begin // horizon.period_seconds].append(moment)
+
+def intervals_by_period(layout: Layout) -> list[list[Interval]]:
+    """Each period's intervals, in order."""
+    horizon = layout.problem.scenario.horizon
+    periods: list[list[Interval]] = [[] for _ in range(horizon.periods)]
+    for end, stop, *tables in zip(*timeline(layout)[:-1], strict=True):
+        interval = Interval(float(end), float(stop), bool(stop % horizon.period_seconds == 0), *tables)
+        periods[int(end - 1) // horizon.period_seconds].append(interval)
     return periods

@@ -2,17 +2,32 @@
 
 import math
 
+import numpy as np
+
 from pumpdb.core.jit import inner
 from pumpdb.core.reasons import Reason
 from pumpdb.hydraulics.engine import END_LEVEL_TOLERANCE_FT
 from pumpdb.hydraulics.native.elements import tanks
-from pumpdb.hydraulics.native.elements.pumps import cannot_deliver, efficiency
-from pumpdb.hydraulics.native.simd.lanes import Lanes, Rows, any_lane, double, larger, like, smaller, where
+from pumpdb.hydraulics.native.elements.controls import apply_controls, until_a_control
+from pumpdb.hydraulics.native.elements.emitters import least_emitted
+from pumpdb.hydraulics.native.elements.links import carried
+from pumpdb.hydraulics.native.elements.pumps import cannot_deliver, power_and_cost
+from pumpdb.hydraulics.native.simd.lanes import (
+    WIDTH,
+    Lanes,
+    Rows,
+    any_lane,
+    larger,
+    like,
+    rows,
+    single,
+    smaller,
+    where,
+)
 from pumpdb.hydraulics.native.solver.gradient import balance
 from pumpdb.hydraulics.native.tables import (
     COST,
     ENERGY_KWH,
-    OPEN,
     PEAK_KW,
     PRESSURE_MARGIN_FT,
     REASON,
@@ -20,18 +35,21 @@ from pumpdb.hydraulics.native.tables import (
     TANK_MARGIN_FT,
     UNSOLVED,
     VOLUME,
-    Effort,
-    Grid,
-    Moment,
+    ZERO_FLOW_CFS,
+    Interval,
+    NetworkArrays,
+    SolverOptions,
     Switches,
-    Work,
+    Workspace,
 )
-from pumpdb.hydraulics.native.warmstart.model import Guess, start_from
+from pumpdb.hydraulics.native.warmstart.model import Room, WarmStart, start_from
 
 _OK, _PUMP_HEAD = float(Reason.OK), float(Reason.PUMP_HEAD)
 _MIN_PRESSURE, _MAX_PRESSURE = float(Reason.MIN_PRESSURE), float(Reason.MAX_PRESSURE)
 _TANK_EMPTY, _TANK_FULL = float(Reason.TANK_EMPTY), float(Reason.TANK_FULL)
 _MIN_LEVEL, _MAX_LEVEL = float(Reason.MIN_LEVEL), float(Reason.MAX_LEVEL)
+_MIN_FLOW, _MAX_FLOW = float(Reason.MIN_FLOW), float(Reason.MAX_FLOW)
+_EMITTER_INFLOW = float(Reason.EMITTER_INFLOW)
 
 # A valve that holds a pressure exactly at its limit must pass, although single precision rounds the two apart.
 _HEAD_ROUNDING_FT = 1e-4
@@ -39,130 +57,122 @@ _HEAD_ROUNDING_FT = 1e-4
 
 @inner
 def take_step(
-    grid: Grid,
-    moment: Moment,
+    network: NetworkArrays,
+    interval: Interval,
     switches: Switches,
-    guess: Guess,
-    effort: Effort,
-    work: Work,
-    ledger: Rows,
+    warm_start: WarmStart,
+    options: SolverOptions,
+    work: Workspace,
+    room: Room,
+    batch: np.ndarray,
     stragglers: int,
 ) -> bool:
-    """Advance the batch in `ledger` by one step each, and return whether any state went unsolved."""
-    seconds = ledger[SECONDS]
-    _recall(grid, switches, work, ledger)
-    tanks.apply_controls(grid, work, ledger, seconds)
-    for tank in range(len(grid.tanks)):
-        work.head[grid.junctions + tank] = tanks.tank_head(grid, tank, ledger)
-    for source in range(len(moment.source_head_ft)):
-        work.head[grid.junctions + len(grid.tanks) + source] = moment.source_head_ft[source]
-    start_from(guess, len(grid.links), grid.junctions, work)
-    unbalanced = balance(grid, moment, effort, work, stragglers)
-    for device in range(grid.devices):
-        row = grid.pipes + device
-        work.flow[row] = where(work.status[device] >= OPEN, work.flow[row], 0)
-    tanks.measure_inflows(grid, work)
+    """Advance each state of the batch by one step, and return whether any went unsolved."""
+    states, passed_ft3 = rows(batch, 0), rows(batch, (len(batch) - len(network.flow_limits)) * WIDTH)
+    seconds, every = states[SECONDS], single(0) == 0
+    _recall(network, switches, work, states)
+    apply_controls(network, work, seconds, every)
+    tanks.set_heads(network, work)
+    for source in range(len(interval.source_head_ft)):
+        work.head[network.junctions + len(network.tanks) + source] = interval.source_head_ft[source]
+    start_from(warm_start, len(network.links), network.junctions, work, room)
+    unbalanced = balance(network, interval.demand_cfs, options, work, stragglers)
+    for row in range(network.pipes, network.pipes + network.devices):
+        work.flow[row] = carried(network, work, row)
+    tanks.measure_inflows(network, work, every)
 
     # The verdicts are written from the least telling to the most, so that the most telling one stands.
-    reason = _judge_levels(grid, ledger, like(work.flow, _OK))
-    reason = _judge_pumps(grid, work, _judge_pressures(grid, moment, work, ledger, reason))
-    reason = where(unbalanced, UNSOLVED, _judge_tanks(grid, work, ledger, reason))
+    reason = _judge_levels(network, work, states, _judge_flows(network, work))
+    reason = _judge_pumps(network, work, _judge_pressures(network, interval, work, states, reason))
+    reason = where(unbalanced, UNSOLVED, _judge_tanks(network, work, reason))
 
-    step = smaller(moment.stop_seconds - seconds, grid.hydraulic_step_seconds)
-    step = tanks.until_a_control(grid, work, ledger, seconds, tanks.until_a_tank_limit(grid, work, ledger, step))
-    _charge(grid, moment, work, ledger, step)
-    tanks.fill(grid, work, ledger, step)
-    ledger[SECONDS] = seconds + step
-    if moment.ends_period and any_lane(seconds + step >= moment.stop_seconds):
-        reason = where(reason == _OK, _judge_levels(grid, ledger, reason), reason)
-    ledger[REASON] = reason
-    _remember(grid, work, ledger)
+    step = smaller(interval.stop_seconds - seconds, network.hydraulic_step_seconds)
+    step = until_a_control(network, work, seconds, tanks.until_a_tank_limit(network, work, step))
+    power_kw, cost_per_hour = power_and_cost(network, work, interval.price_per_kwh)
+    states[ENERGY_KWH] += power_kw * (step * (1 / 3600))
+    states[COST] += cost_per_hour * (step * (1 / 3600))
+    states[PEAK_KW] = larger(states[PEAK_KW], power_kw)
+    for limit in range(len(network.flow_limits)):
+        passed_ft3[limit] += work.flow[network.flow_limits[limit].link] * step
+    tanks.fill(network, work, step, every)
+    states[SECONDS] = seconds + step
+    if interval.ends_period and any_lane(seconds + step >= interval.stop_seconds):
+        reason = where(reason == _OK, _judge_levels(network, work, states, reason), reason)
+    states[REASON] = reason
+    _remember(network, work, states)
     return any_lane(unbalanced)
 
 
 @inner
-def _recall(grid: Grid, switches: Switches, work: Work, ledger: Rows) -> None:
-    for device in range(grid.devices):
+def _recall(network: NetworkArrays, switches: Switches, work: Workspace, states: Rows) -> None:
+    for device in range(network.devices):
         work.status[device], work.setting[device] = switches.status[device], switches.setting[device]
-    row = VOLUME + len(grid.tanks)
-    for device in grid.remembering:
-        work.status[device], work.setting[device] = ledger[row], ledger[row + 1]
+    row = VOLUME + len(network.tanks)
+    for device in network.remembering:
+        work.status[device], work.setting[device] = states[row], states[row + 1]
         row += 2
-    if len(grid.controls):
-        for tank in range(len(grid.tanks)):
-            work.inflow[tank] = ledger[row + tank]
+    if len(network.controls):
+        for tank in range(len(network.tanks)):
+            work.inflow[tank] = states[row + tank]
 
 
 @inner
-def _remember(grid: Grid, work: Work, ledger: Rows) -> None:
-    row = VOLUME + len(grid.tanks)
-    for device in grid.remembering:
-        ledger[row], ledger[row + 1] = work.status[device], work.setting[device]
+def _remember(network: NetworkArrays, work: Workspace, states: Rows) -> None:
+    row = VOLUME + len(network.tanks)
+    for device in network.remembering:
+        states[row], states[row + 1] = work.status[device], work.setting[device]
         row += 2
-    if len(grid.controls):
-        for tank in range(len(grid.tanks)):
-            ledger[row + tank] = work.inflow[tank]
+    if len(network.controls):
+        for tank in range(len(network.tanks)):
+            states[row + tank] = work.inflow[tank]
 
 
 @inner
-def _judge_levels(grid: Grid, ledger: Rows, reason: Lanes) -> Lanes:
-    margin = ledger[TANK_MARGIN_FT]
-    for tank in range(len(grid.tanks)):
-        record, head = grid.tanks[tank], tanks.tank_head(grid, tank, ledger)
+def _judge_levels(network: NetworkArrays, work: Workspace, states: Rows, reason: Lanes) -> Lanes:
+    margin = states[TANK_MARGIN_FT]
+    for tank in range(len(network.tanks)):
+        record, head = network.tanks[tank], tanks.tank_head(network, work, tank)
         low, high = max(record.lowest_ft, record.empty_ft), min(record.highest_ft, record.full_ft)
         margin = smaller(margin, smaller(head - low, high - head))
         if record.lowest_ft > record.empty_ft:
             reason = where(head < record.lowest_ft - END_LEVEL_TOLERANCE_FT, _MIN_LEVEL, reason)
         if record.highest_ft < record.full_ft:
             reason = where(head > record.highest_ft + END_LEVEL_TOLERANCE_FT, _MAX_LEVEL, reason)
-    ledger[TANK_MARGIN_FT] = larger(margin, 0)
+    states[TANK_MARGIN_FT] = larger(margin, 0)
     return reason
 
 
 @inner
-def _judge_tanks(grid: Grid, work: Work, ledger: Rows, reason: Lanes) -> Lanes:
-    for tank in range(len(grid.tanks)):
-        empty, full = tanks.held(grid, tank, work, ledger)
+def _judge_tanks(network: NetworkArrays, work: Workspace, reason: Lanes) -> Lanes:
+    for tank in range(len(network.tanks)):
+        empty, full = tanks.held(network, tank, work)
         reason = where(empty, _TANK_EMPTY, where(full, _TANK_FULL, reason))
     return reason
 
 
 @inner
-def _judge_pressures(grid: Grid, moment: Moment, work: Work, ledger: Rows, reason: Lanes) -> Lanes:
+def _judge_pressures(network: NetworkArrays, interval: Interval, work: Workspace, states: Rows, reason: Lanes) -> Lanes:
     above, below = like(work.head, math.inf), like(work.head, math.inf)
-    for node in range(grid.junctions):
-        above = smaller(above, work.head[node] - moment.min_head_ft[node])
-        below = smaller(below, moment.max_head_ft[node] - work.head[node])
-    ledger[PRESSURE_MARGIN_FT] = smaller(ledger[PRESSURE_MARGIN_FT], larger(smaller(above, below), 0))
-    least_ft = -_HEAD_ROUNDING_FT if len(grid.valves) else -END_LEVEL_TOLERANCE_FT
+    for node in range(network.junctions):
+        above = smaller(above, work.head[node] - interval.min_head_ft[node])
+        below = smaller(below, interval.max_head_ft[node] - work.head[node])
+    states[PRESSURE_MARGIN_FT] = smaller(states[PRESSURE_MARGIN_FT], larger(smaller(above, below), 0))
+    least_ft = -_HEAD_ROUNDING_FT if len(network.valves) else -END_LEVEL_TOLERANCE_FT
     return where(above < least_ft, _MIN_PRESSURE, where(below < least_ft, _MAX_PRESSURE, reason))
 
 
 @inner
-def _judge_pumps(grid: Grid, work: Work, reason: Lanes) -> Lanes:
-    for pump in grid.pumps:
+def _judge_pumps(network: NetworkArrays, work: Workspace, reason: Lanes) -> Lanes:
+    for pump in network.pumps:
         if pump.scheduled:
-            link = grid.links[grid.pipes + pump.device]
-            lift_ft = work.head[link.end] - work.head[link.start]
-            fails = cannot_deliver(pump, work.status[pump.device], work.setting[pump.device], lift_ft)
-            reason = where(fails, _PUMP_HEAD, reason)
+            reason = where(cannot_deliver(network, work, pump), _PUMP_HEAD, reason)
     return reason
 
 
 @inner
-def _charge(grid: Grid, moment: Moment, work: Work, ledger: Rows, step: Lanes) -> None:
-    """Add each pump's power at the step's start, times the step's length and its price."""
-    total_kw, cost_per_hour = double(0.0), double(0.0)
-    for index in range(len(grid.pumps)):
-        pump = grid.pumps[index]
-        row, runs = grid.pipes + pump.device, work.status[pump.device] >= OPEN
-        if any_lane(runs):
-            link, flow = grid.links[row], work.flow[row]
-            lifted = abs(flow * (work.head[link.end] - work.head[link.start])) * grid.kw_per_cfs_ft
-            power_kw = double(where(runs, lifted / efficiency(pump, grid.segments, flow, work.setting[pump.device]), 0))
-            total_kw += power_kw
-            cost_per_hour += power_kw * moment.price_per_kwh[index]
-    hours = step * (1 / 3600)
-    ledger[ENERGY_KWH] += total_kw * hours
-    ledger[COST] += cost_per_hour * hours
-    ledger[PEAK_KW] = larger(ledger[PEAK_KW], total_kw)
+def _judge_flows(network: NetworkArrays, work: Workspace) -> Lanes:
+    reason = like(work.flow, _OK)
+    for limit in network.flow_limits:
+        flow = work.flow[limit.link]
+        reason = where(flow < limit.min_cfs, _MIN_FLOW, where(flow > limit.max_cfs, _MAX_FLOW, reason))
+    return where(least_emitted(network, work) < -ZERO_FLOW_CFS, _EMITTER_INFLOW, reason)

@@ -1,4 +1,4 @@
-"""Fitting a first guess to a sample of solutions: a regression tree with slanted cuts and linear leaves."""
+"""Fitting a warm start to a sample of solutions: a regression tree with slanted cuts and linear leaves."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from pumpdb.core.jit import inner, kernel
 from pumpdb.hydraulics.native.simd.lanes import WIDTH
-from pumpdb.hydraulics.native.warmstart.model import Guess, blank
+from pumpdb.hydraulics.native.warmstart.model import WarmStart, blank
 from pumpdb.network.model import Floats
 
 _SAMPLES_A_TERM = 2
@@ -33,40 +33,40 @@ class _Tables(NamedTuple):
     vectors: Floats
 
 
-def fit(solved: np.ndarray, links: int, junctions: int, tanks: int) -> Guess:
+def fit(solved: np.ndarray, links: int, junctions: int, tanks: int) -> WarmStart:
     """Each column of `solved` is a solution: its links' flows, then its heads, the tanks' after the junctions'."""
     outputs, terms, count = links + junctions, 1 + tanks, solved.shape[1]
     tank_heads = solved[outputs : outputs + tanks]
     depth = round(math.log2(max(count / (_SAMPLES_A_TERM * terms), 1))) if tanks else 0
-    guess = blank(tank_heads.mean(axis=1), 2**depth, outputs)
+    warm_start = blank(tank_heads.mean(axis=1), 2**depth, outputs)
     samples = np.ones((count, terms + outputs))
-    samples[:, 1:terms], samples[:, terms:] = tank_heads.T - guess.centre, solved[:outputs].T
+    samples[:, 1:terms], samples[:, terms:] = tank_heads.T - warm_start.centre, solved[:outputs].T
     sums = np.zeros((2 ** (depth + 1), terms, terms + outputs))
     tables = _Tables(samples, np.ones(count, np.uint32), sums, sums[0], np.empty((terms, terms)), np.empty((2, terms)))
-    _grow(tables, links, 0.02 * float(np.abs(solved[:links]).mean()) + 1e-9, guess)
-    return guess
+    _grow(tables, links, 0.02 * float(np.abs(solved[:links]).mean()) + 1e-9, warm_start)
+    return warm_start
 
 
 @kernel
-def _grow(tables: _Tables, links: int, least_cfs: float, guess: Guess) -> None:
+def _grow(tables: _Tables, links: int, least_cfs: float, warm_start: WarmStart) -> None:
     """A level at a time: add up each node's samples, fit it, and send the samples on to its children."""
-    cells, terms = len(guess.planes), len(tables.system)
+    cells, terms = len(warm_start.planes), len(tables.system)
     first = 1
     while first <= cells:
         _add_samples(tables)
         for node in range(first, 2 * first):
             _regress(tables, node)
             if node < cells:
-                _cut(tables, tables.sums[node], links, least_cfs, guess.planes[node])
+                _cut(tables, tables.sums[node], links, least_cfs, warm_start.planes[node])
                 continue
             for term in range(terms):
                 for output in range(tables.system.shape[1] - terms):
                     coefficient = tables.system[term, terms + output]
-                    guess.models[node - cells, output // WIDTH, term, output % WIDTH] = coefficient
+                    warm_start.models[node - cells, output // WIDTH, term, output % WIDTH] = coefficient
         for index in range(len(tables.nodes) if first < cells else 0):
             node, side = tables.nodes[index], 0.0
             for term in range(terms):
-                side += guess.planes[node, term] * tables.samples[index, term]
+                side += warm_start.planes[node, term] * tables.samples[index, term]
             tables.nodes[index] = 2 * node + (side > 0)
         first *= 2
 

@@ -1,6 +1,6 @@
-"""The solver's first guess: flows and heads as a piecewise-linear function of the tanks' heads.
+"""The solver's warm start: flows and heads as a piecewise-linear function of the tanks' heads.
 
-A guess only saves iterations; it never decides anything. Starting from a function of the state, and not from a
+It only saves iterations; it never decides anything. Starting from a function of the state, and not from a
 neighbour's solution, is what makes a state's result the same in any batch.
 """
 
@@ -10,13 +10,13 @@ import numpy as np
 
 from pumpdb.core.jit import inner
 from pumpdb.hydraulics.native.simd.lanes import WIDTH, four_columns, lane_table, rows
-from pumpdb.hydraulics.native.tables import Work
+from pumpdb.hydraulics.native.tables import Workspace
 
 LEAST_TERMS = 4
 """Fewer are padded with zeros, so that the usual ones need no loop."""
 
 
-class Guess(NamedTuple):
+class WarmStart(NamedTuple):
     """A binary tree that cuts the tanks' heads into cells, and a linear model for each cell.
 
     The terms are one, and each tank's head less its `centre`. The root is node 1. Node n leads to node 2n + 1 where
@@ -29,42 +29,56 @@ class Guess(NamedTuple):
     models: np.ndarray
 
 
-def blank(centre: np.ndarray, cells: int, outputs: int) -> Guess:
-    """A guess of zero everywhere. `cells` is a power of two."""
+class Room(NamedTuple):
+    """What `start_from` works in: the lanes' terms, a square tile of outputs, and each lane's node of the tree."""
+
+    terms: np.ndarray
+    tile: np.ndarray
+    nodes: np.ndarray
+
+    @classmethod
+    def allocate(cls, tanks: int) -> "Room":
+        return cls(
+            lane_table(LEAST_TERMS + tanks, np.float32), lane_table(WIDTH, np.float32), np.empty(WIDTH, np.uint32)
+        )
+
+
+def blank(centre: np.ndarray, cells: int, outputs: int) -> WarmStart:
+    """A warm start of zero everywhere. `cells` is a power of two."""
     terms, blocks = max(1 + len(centre), LEAST_TERMS), -(-outputs // WIDTH)
     models = lane_table(cells * blocks * terms, np.float32).reshape(cells, blocks, terms, WIDTH)
-    return Guess(centre.astype(np.float32), np.zeros((cells, terms), np.float32), models)
+    return WarmStart(centre.astype(np.float32), np.zeros((cells, terms), np.float32), models)
 
 
-def constant(flows: np.ndarray, junctions: int) -> Guess:
+def constant(flows: np.ndarray, junctions: int) -> WarmStart:
     """The same flows whatever the state."""
-    guess = blank(np.empty(0), 1, len(flows) + junctions)
+    warm_start = blank(np.empty(0), 1, len(flows) + junctions)
     block, place = np.divmod(np.arange(len(flows)), WIDTH)
-    guess.models[0, block, 0, place] = flows
-    return guess
+    warm_start.models[0, block, 0, place] = flows
+    return warm_start
 
 
 @inner
-def start_from(guess: Guess, links: int, junctions: int, work: Work) -> None:
+def start_from(warm_start: WarmStart, links: int, junctions: int, work: Workspace, room: Room) -> None:
     """Fill in flows and junction heads from the tank heads in `work`.
 
     Each state has coefficients of its own, so here a vector holds WIDTH outputs of one state, and a square tile of
     them is then read the other way. The rows of heads follow those of flows.
     """
-    cells, blocks, count, _ = guess.models.shape
-    terms, tile = work.terms, rows(work.tile, 0)
-    for tank in range(len(guess.centre)):
-        rows(terms, 0)[1 + tank] = work.head[junctions + tank] - guess.centre[tank]
-    _find_cells(guess.planes, terms, work.nodes)
+    cells, blocks, count, _ = warm_start.models.shape
+    terms, tile = room.terms, rows(room.tile, 0)
+    for tank in range(len(warm_start.centre)):
+        rows(terms, 0)[1 + tank] = work.head[junctions + tank] - warm_start.centre[tank]
+    _find_cells(warm_start.planes, terms, room.nodes)
     for block in range(blocks):
         for lane in range(WIDTH):
-            model = rows(guess.models, ((work.nodes[lane] - cells) * blocks + block) * count * WIDTH)
+            model = rows(warm_start.models, ((room.nodes[lane] - cells) * blocks + block) * count * WIDTH)
             outputs = model[0] + model[1] * terms[1, lane] + model[2] * terms[2, lane] + model[3] * terms[3, lane]
             for term in range(LEAST_TERMS, count):
                 outputs += model[term] * terms[term, lane]
             tile[lane] = outputs
         for output in range(0, min(WIDTH, links + junctions - block * WIDTH), 4):
-            columns = four_columns(work.tile, output)
+            columns = four_columns(room.tile, output)
             for offset in range(4):
                 if block * WIDTH + output + offset < links + junctions:
                     work.flow[block * WIDTH + output + offset] = columns[offset]

@@ -1,0 +1,111 @@
+"""From a solution to the next time: what it costs, how near it comes to the limits, and where it leaves the tanks."""
+
+import numpy as np
+
+from pumpdb.core.jit import inner
+from pumpdb.hydraulics.native.elements import tanks
+from pumpdb.hydraulics.native.elements.controls import until_a_control
+from pumpdb.hydraulics.native.elements.emitters import least_emitted
+from pumpdb.hydraulics.native.elements.links import carried
+from pumpdb.hydraulics.native.elements.pumps import power_and_cost
+from pumpdb.hydraulics.native.elements.rules import fill_under_rules
+from pumpdb.hydraulics.native.simd.lanes import WIDTH, Lanes, Mask, any_lane, double, larger, single, smaller, where
+from pumpdb.hydraulics.native.simulation.tables import (
+    COST,
+    ENERGY_KWH,
+    FAULT_HOURS,
+    LOST_FT3,
+    PEAK_KW,
+    STEPS,
+    STOP_SECONDS,
+    Day,
+    Progress,
+    Tally,
+)
+from pumpdb.hydraulics.native.tables import OPEN, STALLED, ZERO_FLOW_CFS, NetworkArrays, Workspace
+
+
+@inner
+def advance(
+    network: NetworkArrays,
+    day: Day,
+    work: Workspace,
+    progress: Progress,
+    tally: Tally,
+    intervals: np.ndarray,
+    due: Mask,
+) -> None:
+    """Take one hydraulic step in the lanes that are due. `intervals` is the one that each lane is in."""
+    tanks.measure_inflows(network, work, due)
+    _measure_heads(day, work, progress, tally, intervals, due)
+    power_kw, cost_per_hour = power_and_cost(network, work, progress.prices)
+    faults = _faults(network, work)
+    for limit in range(len(network.flow_limits)):
+        progress.reported[limit] = carried(network, work, network.flow_limits[limit].link)
+
+    begin = progress.seconds[0]
+    step = smaller(progress.forcing[STOP_SECONDS] - begin, network.hydraulic_step_seconds)
+    step = until_a_control(network, work, begin, tanks.until_a_tank_limit(network, work, step))
+    lost_ft3 = double(0.0)
+    for tank in range(len(network.tanks)):
+        _measure_level(network, work, tally, tank, due)
+        beyond_ft3 = work.volume[tank] + work.inflow[tank] * step - network.tanks[tank].max_ft3
+        lost_ft3 += day.loses[tank] * where(beyond_ft3 > work.inflow[tank], larger(beyond_ft3, 0), 0)
+    end = fill_under_rules(network, day.rules, work, progress.forcing, progress.truth, begin, step, due)
+    progress.seconds[0] = end
+
+    hours, sums = (end - begin) * (1 / 3600), tally.sums
+    sums[ENERGY_KWH] += where(due, power_kw * hours, 0)
+    sums[COST] += where(due, cost_per_hour * hours, 0)
+    sums[PEAK_KW] = larger(where(due, power_kw, 0), sums[PEAK_KW])
+    sums[FAULT_HOURS] += faults * hours
+    sums[LOST_FT3] += where(due, lost_ft3 * (end - begin) / step, 0)
+    sums[STEPS] += where(due, 1, 0)
+    for tank in range(len(network.tanks)):
+        _measure_level(network, work, tally, tank, due)
+    for limit in range(len(network.flow_limits)):
+        flow = progress.reported[limit]
+        tally.least_cfs[limit] = smaller(where(due, flow, np.inf), tally.least_cfs[limit])
+        tally.most_cfs[limit] = larger(where(due, flow, -np.inf), tally.most_cfs[limit])
+        tally.mean_cfs[limit] += where(due, flow * (end - begin) / day.period_seconds, 0)
+
+
+@inner
+def _measure_level(network: NetworkArrays, work: Workspace, tally: Tally, tank: int, due: Mask) -> None:
+    tally.level_ft[tank] = level_ft = tanks.tank_head(network, work, tank) - network.tanks[tank].floor_ft
+    tally.lowest_ft[tank] = smaller(where(due, level_ft, np.inf), tally.lowest_ft[tank])
+    tally.highest_ft[tank] = larger(where(due, level_ft, -np.inf), tally.highest_ft[tank])
+
+
+@inner
+def _measure_heads(
+    day: Day, work: Workspace, progress: Progress, tally: Tally, intervals: np.ndarray, due: Mask
+) -> None:
+    """A bound is looked up lane by lane only where, at its tightest, it would be the zone's nearest so far."""
+    limits, index = day.head_limits, 0
+    while index < len(limits):
+        gap = limits[index].gap
+        least_ft = where(due, single(tally.gap_ft[gap]), -np.inf)
+        while index < len(limits) and limits[index].gap == gap:
+            signed_ft = limits[index].sign * work.head[limits[index].node]
+            if any_lane(signed_ft - limits[index].tightest_ft < least_ft):
+                for lane in range(WIDTH):
+                    progress.spare[0, lane] = day.bound_ft[index, intervals[lane]]
+                least_ft = smaller(signed_ft - progress.spare[0], least_ft)
+            index += 1
+        tally.gap_ft[gap] = where(due, least_ft, tally.gap_ft[gap])
+
+
+@inner
+def _faults(network: NetworkArrays, work: Workspace) -> Lanes:
+    faults = where(least_emitted(network, work) < -ZERO_FLOW_CFS, 1, 0)
+    for pump in network.pumps:
+        if pump.scheduled:
+            # EPANET passes a dead-headed pump as long as the trickle through it is forward.
+            status, reversed_ = work.status[pump.device], work.flow[network.pipes + pump.device] < 0
+            faults += where((status == STALLED) | ((status == OPEN) & reversed_), 1, 0)
+    for tank in range(len(network.tanks)):
+        # A trickle out of an empty tank is too small to show in its level.
+        idle = (work.volume[tank] == network.tanks[tank].empty_ft3) & (work.inflow[tank] == 0)
+        faults += where(tanks.pressed(network, tank, work, idle, idle)[0], 1, 0)
+    return faults
