@@ -12,7 +12,7 @@ from pumpdb.cli import app
 from pumpdb.core.bundled import SCENARIOS
 from pumpdb.network.bind import bind
 from pumpdb.scenario.model import ModelFile
-from tests.hydraulics.epanet.plain import CHATTERING, SMALL, SMALL_KW, UNBALANCING, small
+from tests.hydraulics.epanet.plain import CHATTERING, LEVEL_CONTROLS, SMALL, SMALL_KW, UNBALANCING, small
 from tests.shared import CASES, NETWORKS, needs_shared
 
 ANYTOWN = SCENARIOS / "anytown-3.toml"
@@ -131,6 +131,69 @@ def test_the_command_in_each_format():
 def test_exit_statuses(arguments, status, words):
     result = command(*arguments)
     assert (result.exit_code, words in result.output) == (status, True), result.output
+
+
+def test_speeds_valves_and_flows_are_told(tmp_path):
+    (tmp_path / "small.inp").write_text(SMALL, "utf-8")
+    keys = """horizon.hours = 3
+stations = [{ pumps = ["pump"], speeds = [0.9, 1] }]
+valves = [{ link = "limiter", settings = ["closed", 50, 100] }]
+limits.flows = [{ link = "pump", max_volume = 600 }]"""
+    (tmp_path / "day.toml").write_text(f'network = "small.inp"\n{keys}', "utf-8")
+    day, said = pumpdb.explain(tmp_path / "day.toml", "110/ab./cba"), command(tmp_path / "day.toml", "110/ab./cba")
+    assert (day.schedule, day.speeds, day.valves) == ("110/ab./cba", {"pump": (0.9, 1, 0)}, {"limiter": (100, 50, "closed")})
+    (flow,) = day.flows
+    assert (*flow.means, flow.volume, flow.largest_change) == pytest.approx((100, 50, 0, 540, 50), abs=0.01)
+    assert "00:00-01:00 0.9, 01:00-02:00 1\n" in said.stdout
+    assert "01:00-02:00 50, 02:00-03:00 closed" in said.stdout
+    assert re.search(r"pump +0.00 +100.00 +540.00 +600.00 +50.00", said.stdout)
+
+
+def test_the_saving_is_against_the_own_day_and_says_what_it_leaves_out():
+    scenario = small(LEVEL_CONTROLS, limits={"end_level": "free"}, tariff={"prices": [0.1]}).scenario
+    day = pumpdb.explain(scenario, "1000")
+    assert (day.saving, day.saving_percent) == pytest.approx((0.1 * SMALL_KW, 50), rel=1e-3)
+    assert any("360 m³ less water" in note for note in day.notes)
+    assert pumpdb.explain(scenario, "0000").saving is None
+
+
+def test_another_tariff_is_costed_exactly_within_a_period(tmp_path):
+    (tmp_path / "prices.csv").write_text("\n".join(["0.1", "0.1", "0.1", "0.5"] * 24), "utf-8")
+    options = ["--tariff", tmp_path / "prices.csv", "--demand-charge", 2, "--format", "json"]
+    (tmp_path / "small.inp").write_text(SMALL, "utf-8")
+    (tmp_path / "day.toml").write_text('network = "small.inp"\nhorizon.hours = 2', "utf-8")
+    assert json.loads(command(tmp_path / "day.toml", "10", *options).stdout)["cost"] == pytest.approx(2.2 * SMALL_KW, rel=1e-4)
+
+
+def test_a_models_cautions_reach_the_answer():
+    day = pumpdb.explain(small(text=SMALL.replace("HEAD lift", "POWER 60")).scenario, "1010")
+    assert any("harder than stated" in note for note in day.notes)
+
+
+def test_a_pump_that_epanet_shuts_for_having_nowhere_to_send_water_is_noted():
+    text = SMALL.replace("HEAD lift", "POWER 60").replace("limiter out main 500 FCV 100 0", "")
+    text += "[PIPES]\ngate out main 10 300 140\n[CONTROLS]\nLINK gate CLOSED AT TIME 1\n"
+    day = pumpdb.explain(small(text=text, hours=2, limits={"end_level": "free"}).scenario, "11")
+    assert (day.broken, day.periods[1].energy_kwh) == (None, 0)
+    assert any('At 01:00 station "pump" has a pump on' in note for note in day.notes)
+
+
+def test_from_measured_levels_the_past_is_costed_and_not_judged():
+    scenario = small(limits={"min_level": {"tower": 1.6}}).scenario
+    day = pumpdb.explain(scenario, "0110", so_far="01", levels={"tower": 2.4})
+    assert (day.broken, day.periods_run, day.saving) == (None, 2, None)
+    assert (*day.tanks[0].levels, day.tanks[0].margin) == pytest.approx((2, 1.5, 2.4, 2.9, 2.4, 0.8), abs=1e-3)
+    assert day.bands[0].expected == pytest.approx([1.5, 2.4, 2.9, 2.4], abs=1e-3)
+    assert pumpdb.explain(scenario, "0110", so_far="01").broken.reason == "min_level"
+    with pytest.raises(pumpdb.InputError, match="does not begin with"):
+        pumpdb.explain(scenario, "1010", so_far="01", levels={"tower": 2.4})
+
+
+def test_with_a_pump_out_the_others_take_its_starts():
+    file, schedule = SCENARIOS / "anytown-2.toml", "122111111022212121000111"
+    day = pumpdb.explain(file, schedule, without_pump="333")
+    assert (day.pumps["333"], day.broken.reason, day.max_starts) == ("0" * 24, "max_starts", 3)
+    assert "only 1 are in service" in command(file, schedule, "--without-pump", "222", "--without-pump", "333").output
 
 
 @needs_shared

@@ -5,6 +5,7 @@ import struct
 from ctypes import byref, c_long, c_void_p
 
 from pumpdb.hydraulics.epanet.judge import Judge
+from pumpdb.hydraulics.epanet.words import breach_message
 from pumpdb.network import codes
 from pumpdb.network.bind import bind
 from pumpdb.network.toolkit import library
@@ -40,6 +41,11 @@ SMALL_KW = (80 / 0.3048) * (100 / 28.317) / 8.814 / 0.8 * 0.7457
 CHATTERING = (
     SMALL + "[CONTROLS]\nLINK limiter 1 IF NODE tower ABOVE 2.0102\nLINK limiter 100 IF NODE tower BELOW 2.0098\n"
 )
+LEVEL_CONTROLS = "[CONTROLS]\nLINK pump CLOSED IF NODE tower ABOVE 2.75\nLINK pump OPEN IF NODE tower BELOW 1.75\n"
+# Two tanks with one top fill in turn, ever sooner, until EPANET overlooks the moment and goes on filling one.
+LINKED_TANKS = SMALL.replace("40 2 1 4", "40 3.6 1 4") + (
+    "[TANKS]\nannex 41 2.5 1 3 12 0\n[PIPES]\nacross tower annex 300 200 140\nspur main annex 300 200 140\n"
+)
 # No solution can meet this head error, and neither more trials nor damping help.
 UNBALANCING = "HEADERROR 1e-30\n"
 
@@ -56,6 +62,13 @@ def counts(schedule):
 
 def judged(schedule, extra="", **keys):
     return Judge(small(extra, hours=len(schedule.split("/")[0]), **keys)).verdict(counts(schedule))
+
+
+def told(schedule, extra="", **keys):
+    """The verdict on a schedule of any rows, and its breach in words."""
+    problem = small(extra, hours=len(schedule.split("/")[0]), **keys)
+    verdict = Judge(problem).verdict(problem.decisions.parse(schedule))
+    return verdict, verdict.breach and breach_message(problem, verdict.breach)
 
 
 def stock_cost(content, folder):

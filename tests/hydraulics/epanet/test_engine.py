@@ -1,3 +1,6 @@
+import itertools
+import json
+import random
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -5,10 +8,12 @@ import pytest
 
 from pumpdb.core.reasons import Reason
 from pumpdb.hydraulics.epanet.engine import EpanetEngine
+from pumpdb.hydraulics.epanet.history import past_of
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
+from pumpdb.network.history import with_history
 from pumpdb.scenario.load import load_scenario, make_scenario
-from tests.hydraulics.epanet.plain import CHATTERING, SMALL, counts, small
+from tests.hydraulics.epanet.plain import CHATTERING, LINKED_TANKS, SMALL, UNBALANCING, counts, small
 from tests.networks import EPANET_FEATURES, NATIVE_FEATURES, generated_problem, random_schedules, some_features
 from tests.shared import CASES, NETWORKS, needs_shared
 
@@ -16,9 +21,9 @@ FEATURES = NATIVE_FEATURES + EPANET_FEATURES
 HYDRAULICS_ONLY = {"max_starts": 24, "max_pumps": [], "end_level": "free"}
 
 
-def outcomes(engine, schedule):
+def outcomes(engine, schedule, first=0):
     states = engine.initial()
-    for period, running in enumerate(zip(*schedule, strict=True)):
+    for period, running in list(enumerate(zip(*schedule, strict=True)))[first:]:
         outcome = engine.advance(period, running, states)
         yield outcome
         if outcome.reason[0]:
@@ -28,16 +33,19 @@ def outcomes(engine, schedule):
 
 def assert_agrees(problem, schedules):
     """Returns the judge's verdicts."""
-    engine, judge = EpanetEngine(problem), Judge(problem)
+    engine, judge, past = EpanetEngine(problem), Judge(problem), past_of(problem)
     verdicts = [judge.verdict(schedule) for schedule in schedules]
     for schedule, verdict in zip(schedules, verdicts, strict=True):
-        day = list(outcomes(engine, schedule))
-        assert (day[-1].reason[0], len(day) - 1) == (verdict.reason, verdict.period if verdict.breach else len(day) - 1)
+        day = list(outcomes(engine, schedule, past.periods))
+        last = past.periods + len(day) - 1
+        assert (day[-1].reason[0], last) == (verdict.reason, verdict.period if verdict.breach else last)
         if verdict.feasible:
-            peak_kw = max(outcome.peak_kw[0] for outcome in day)
-            cost = sum(outcome.cost[0] for outcome in day) + problem.prices.demand_charge * peak_kw
+            peak_kw = max(past.peak_kw, *(outcome.peak_kw[0] for outcome in day))
+            cost = past.cost.sum() + sum(outcome.cost[0] for outcome in day) + problem.prices.demand_charge * peak_kw
             assert cost == pytest.approx(verdict.cost, rel=1e-5, abs=0.01)
-            assert sum(outcome.energy_kwh[0] for outcome in day) == pytest.approx(sum(verdict.energy_kwh), rel=1e-5)
+            assert sum(outcome.energy_kwh[0] for outcome in day) == pytest.approx(
+                sum(verdict.energy_kwh[past.periods :]), rel=1e-5
+            )
             assert min(outcome.tank_margin[0] for outcome in day) == pytest.approx(verdict.tank_margin, abs=1e-3)
             assert min(outcome.pressure_margin[0] for outcome in day) == pytest.approx(
                 verdict.pressure_margin, abs=1e-3
@@ -84,6 +92,45 @@ def test_a_day_with_a_closed_tank_is_the_judges_to_the_last_bit():
     assert [outcome.energy_kwh[0] for outcome in outcomes(EpanetEngine(problem), schedule)][4:] == [
         *verdict.energy_kwh[4:]
     ]
+
+
+@pytest.mark.parametrize("history", [False, True])
+def test_speeds_valves_flows_and_a_history_agree_with_the_judge(history):
+    problem = small(
+        "[PIPES]\nsecond main town 10 300 140\n",
+        stations=[{"pumps": ["pump"], "speeds": [0.72, 1.0]}],
+        valves=[{"link": "limiter", "settings": [60, 100, "open"]}, {"link": "second", "settings": ["closed", "open"]}],
+        limits={**HYDRAULICS_ONLY, "flows": [{"link": "pump", "max": 150}, {"link": "riser", "min": -60}]},
+    )
+    draw, choices, first = random.Random(0), list(problem.decisions.choices()), (1, 2, 2, 1)
+    schedules = [np.transpose([first, *draw.choices(choices, k=3)]).tolist() for _ in range(60)]
+    problem = with_history(problem, "1/b/b/a", {"tower": 1.6}) if history else problem
+    assert {verdict.reason for verdict in assert_agrees(problem, schedules)} >= {Reason.OK, Reason.MAX_FLOW}
+
+
+def test_a_period_gives_the_mean_flows_of_the_limited_links():
+    limits = {"flows": [{"link": "pump", "max_volume": 1}, {"link": "riser", "max_change": 1}]}
+    day = outcomes(EpanetEngine(small("[CONTROLS]\nLINK limiter 60 AT TIME 1:30\n", limits=limits)), counts("1110"))
+    means = np.hstack([outcome.flow_cfs for outcome in day]) * 28.317
+    assert np.allclose(means, [[100, 80, 60, 0], [50, 30, 10, -50]], atol=0.01)
+
+
+def test_water_lost_is_summed_over_the_day_and_judged_at_its_end():
+    problem = small(text=LINKED_TANKS, hours=5, limits={**HYDRAULICS_ONLY, "full_tank": "close"})
+    verdicts = assert_agrees(problem, [[row] for row in itertools.product((0, 1), repeat=5)])
+    assert {verdict.reason for verdict in verdicts} >= {Reason.OK, Reason.WATER_LOST}
+
+
+def test_a_day_that_never_balances_ends_as_the_judges_does():
+    assert assert_agrees(small(UNBALANCING, hours=2), [counts("11")])[0].reason == Reason.UNBALANCED
+
+
+@needs_shared
+def test_a_day_that_balances_only_when_damped_goes_on_damped():
+    scenario = load_scenario(CASES / "large" / "richmond.toml")
+    schedule = json.loads((CASES / "large" / "references.json").read_text())["richmond"]["schedule"]
+    (verdict,) = assert_agrees(bind(scenario, scenario.profile()), [counts(schedule)])
+    assert (verdict.feasible, verdict.damped) == (True, True)
 
 
 def test_a_chattering_period_is_capped():

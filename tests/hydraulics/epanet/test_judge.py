@@ -2,13 +2,12 @@ import math
 import random
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from pumpdb.core.assignment import max_starts
 from pumpdb.core.reasons import Reason
-from pumpdb.core.schedule import schedule_text
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
 from pumpdb.scenario.load import load_scenario
@@ -144,6 +143,13 @@ def test_plain_compiled_and_traced_runs_give_the_same_bits_in_any_order(seed):
         assert traced == verdict if verdict.feasible else traced.breach[:4] == verdict.breach[:4]
 
 
+def test_threads_that_share_a_judge_get_the_same_verdicts():
+    problem = generated_problem(2, ["rules", "prv", "full-tank-close"])
+    schedules, judge = random_schedules(problem, 40), Judge(problem, compiled=True)
+    with ThreadPoolExecutor(4) as pool:
+        assert repr(list(pool.map(judge.verdict, schedules))) == repr(list(map(judge.verdict, schedules)))
+
+
 def test_a_few_verdicts_load_neither_numba_nor_epyt():
     program = (
         "import sys; from tests.hydraulics.epanet.plain import judged; assert judged('1011').feasible;"
@@ -170,16 +176,16 @@ def test_listed_schedules_are_feasible_at_their_cost_and_their_neighbours_are_no
     """A sample for the judge. Whole builds by each engine are held against every row elsewhere."""
     scenario, listed, draw = load_scenario(CASES / f"{case}.toml"), expected(case, profile), random.Random(0)
     problem = bind(scenario, scenario.profile(profile))
-    verdict = Judge(problem, compiled=True).verdict
+    judge = Judge(problem, compiled=True)
     chosen = draw.sample(list(listed), rows)
     for schedule in chosen:
-        found = verdict(counts(schedule))
+        found = judge.verdict(counts(schedule))
         assert (found.breach, found.cost) == (None, pytest.approx(listed[schedule][0], rel=1e-5, abs=0.01)), schedule
     while neighbours:
         day = [list(row) for row in counts(draw.choice(chosen))]
         station = draw.randrange(len(day))
         day[station][draw.randrange(len(day[0]))] = draw.randint(0, len(problem.stations[station].pumps))
         # Those with too many starts would say nothing of the hydraulics.
-        if schedule_text(day) not in listed and max_starts(day, problem.stations, True) <= scenario.limits.max_starts:
-            assert not verdict(day).feasible, day
+        if problem.decisions.text(day) not in listed and judge.fleet.admits(day, scenario.limits.max_starts):
+            assert not judge.verdict(day).feasible, day
             neighbours -= 1

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from pumpdb.core.assignment import assign
+from pumpdb.core.fleet import Fleet
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network import codes
 from pumpdb.network.toolkit import Project
@@ -46,7 +46,7 @@ def test_valves_and_controls_really_change_state(feature, link, states):
     for seed in range(6):
         problem = generated_problem(seed, [feature])
         for schedule in random_schedules(problem, 4):
-            text = scheduled_inp(problem, assign(schedule, problem.stations, True)).decode()
+            text = scheduled_inp(problem, Fleet(problem.decisions).assign(schedule)).decode()
             with Project(ModelFile("day.inp", text)) as project:
                 index = problem.network.links.ids.index(link)
                 seen.update(project.link_values(codes.STATE)[index] for _ in solved_times(project))
