@@ -141,7 +141,11 @@ valves = [{ link = "limiter", settings = ["closed", 50, 100] }]
 limits.flows = [{ link = "pump", max_volume = 600 }]"""
     (tmp_path / "day.toml").write_text(f'network = "small.inp"\n{keys}', "utf-8")
     day, said = pumpdb.explain(tmp_path / "day.toml", "110/ab./cba"), command(tmp_path / "day.toml", "110/ab./cba")
-    assert (day.schedule, day.speeds, day.valves) == ("110/ab./cba", {"pump": (0.9, 1, 0)}, {"limiter": (100, 50, "closed")})
+    assert (day.schedule, day.speeds, day.valves) == (
+        "110/ab./cba",
+        {"pump": (0.9, 1, 0)},
+        {"limiter": (100, 50, "closed")},
+    )
     (flow,) = day.flows
     assert (*flow.means, flow.volume, flow.largest_change) == pytest.approx((100, 50, 0, 540, 50), abs=0.01)
     assert "00:00-01:00 0.9, 01:00-02:00 1\n" in said.stdout
@@ -162,7 +166,9 @@ def test_another_tariff_is_costed_exactly_within_a_period(tmp_path):
     options = ["--tariff", tmp_path / "prices.csv", "--demand-charge", 2, "--format", "json"]
     (tmp_path / "small.inp").write_text(SMALL, "utf-8")
     (tmp_path / "day.toml").write_text('network = "small.inp"\nhorizon.hours = 2', "utf-8")
-    assert json.loads(command(tmp_path / "day.toml", "10", *options).stdout)["cost"] == pytest.approx(2.2 * SMALL_KW, rel=1e-4)
+    assert json.loads(command(tmp_path / "day.toml", "10", *options).stdout)["cost"] == pytest.approx(
+        2.2 * SMALL_KW, rel=1e-4
+    )
 
 
 def test_a_models_cautions_reach_the_answer():

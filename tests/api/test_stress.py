@@ -35,9 +35,16 @@ def test_where_nothing_gives_way_the_figure_is_a_least(command):
 
 
 def test_the_finer_step_is_the_scenarios_and_does_not_decide_the_status(command):
-    said = command("1100", "--up-to", "2", keys="limits = { min_pressure.town = 32, end_level = 'free' }\nrobust.step_minutes = 10")
+    said = command(
+        "1100", "--up-to", "2", keys="limits = { min_pressure.town = 32, end_level = 'free' }\nrobust.step_minutes = 10"
+    )
     assert (said.exit_code, "holds with a 10-minute step" in said.stdout) == (0, True)
-    said = command("1000", "--up-to", "2", keys="limits = { min_pressure.town = 31.2, end_level = 'free' }\nrobust.step_minutes = 10")
+    said = command(
+        "1000",
+        "--up-to",
+        "2",
+        keys="limits = { min_pressure.town = 31.2, end_level = 'free' }\nrobust.step_minutes = 10",
+    )
     assert (said.exit_code, "fails. With a 10-minute step, at 03:40" in said.stdout) == (0, True)
 
 
@@ -48,7 +55,9 @@ def test_an_infeasible_schedule_has_headroom_only_if_just_its_end_levels_fail(co
     assert (said.exit_code, json.loads(said.stdout)["demand_headroom_percent"]) == (3, headroom)
 
 
-@pytest.mark.parametrize("option", [["--up-to", "nan"], ["--up-to", "1"], ["--step-minutes", "60"], ["--step-minutes", "0"]])
+@pytest.mark.parametrize(
+    "option", [["--up-to", "nan"], ["--up-to", "1"], ["--step-minutes", "60"], ["--step-minutes", "0"]]
+)
 def test_bad_options_are_refused(command, option):
     said = command("1010", *option)
     assert (said.exit_code, option[0] in said.stderr) == (2, True)

@@ -26,7 +26,7 @@ _MESSAGES = {
     Reason.STEP_CAP: "By {clock} period {period} has taken more steps than the cap: a link chatters.",
     Reason.END_LEVEL: "At {clock}, the end, tank {place} stands at {value}, below its {end} level of {bound}.",
     Reason.WATER_LOST: "By {clock}, the end, EPANET has lost {value} into full tanks, most of it into tank {place}. "
-    "That is over 1% of the day's demand, {rounded}. Keep the tank from filling, with a max_level just under its top.",
+    "That is over 1% of the day's demand, {rounded}. EPANET failed to shut the tank, so choose a day that spares it.",
     Reason.MIN_FLOW: "At {clock} link {place} carries {value}, below its min, {bound}.",
     Reason.MAX_FLOW: "At {clock} link {place} carries {value}, above its max, {bound}.",
     Reason.MAX_VOLUME: "By {clock}, the end, link {place} has carried {value}, above its max_volume, {bound}.",

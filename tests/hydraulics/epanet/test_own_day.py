@@ -95,7 +95,5 @@ def test_a_day_under_many_rules_costs_what_it_does_in_plain_epanet():
         project.call("setoption", codes.ACCURACY, 1e-5)
         project.call("setoption", codes.TRIALS, 1000.0)
         steps = [(now, project.link_values(codes.POWER_KW)[pumps].sum()) for now in solved_times(project)]
-    cost = sum(
-        kw * (end - now) / 3600 * prices[now // 3600] for (now, kw), (end, _) in pairwise(steps)
-    )
+    cost = sum(kw * (end - now) / 3600 * prices[now // 3600] for (now, kw), (end, _) in pairwise(steps))
     assert own_day(problem).cost == pytest.approx(cost, abs=1e-3)
