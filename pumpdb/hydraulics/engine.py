@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pumpdb.network.model import Floats, Ints
+from pumpdb.network.problem import Problem
 
 ENGINE_VERSION = 1
 """Part of every build's fingerprint. Raise it when a change can alter a stored result."""
@@ -42,7 +43,8 @@ class Envelope(NamedTuple):
 
     Each table's first axis is least and most, and its last is the box: `volume_ft3` of all tanks together, the
     `inflow_cfs` to them, and each pump's `power_kw`. Boxes in which a pressure limit must break are left out.
-    `slack_ft3` is the volume that EPANET's rounding of steps can add or lose.
+    `slack_ft3` is the volume that EPANET's rounding of steps can add or lose. `tank_inflow_cfs[end, tank, box]` is
+    each tank's own, and `box` the place in C order among equal boxes that fill `volume_limits_ft3`.
     """
 
     seconds: float
@@ -51,6 +53,23 @@ class Envelope(NamedTuple):
     power_kw: Floats
     price_per_kwh: Floats
     slack_ft3: float
+    tank_inflow_cfs: Floats
+    box: Ints
+
+
+def volume_limits_ft3(problem: Problem) -> Floats:
+    """The least and the most that each tank may hold, under its own limits and the scenario's."""
+    limits = zip(problem.network.tanks, problem.bounds.min_level_ft, problem.bounds.max_level_ft, strict=True)
+    return (
+        np.array(
+            [
+                [tank.volume_ft3(max(low, tank.min_level_ft)), tank.volume_ft3(min(high, tank.max_level_ft))]
+                for tank, low, high in limits
+            ]
+        )
+        .reshape(-1, 2)
+        .T.copy()
+    )
 
 
 class Engine(Protocol):
@@ -75,8 +94,11 @@ class Engine(Protocol):
 class Enclosing(Protocol):
     """An engine that can support the search's bounds."""
 
-    def envelopes(self, period: int, counts: tuple[int, ...]) -> list[Envelope] | None:
-        """A period's envelopes in order of time, or None where nothing can be guaranteed."""
+    def envelopes(self, period: int, counts: tuple[int, ...], boxes: int | None = None) -> list[Envelope] | None:
+        """A period's envelopes in order of time, or None where nothing can be guaranteed.
+
+        `boxes` is their number along each tank's range; by default, as many as take a fraction of a second in all.
+        """
 
 
 class Lanes(NamedTuple):

@@ -54,13 +54,13 @@ class NativeEngine:
             flow_cfs=table[t.VOLUME + len(states) :] / period_seconds,
         )
 
-    def envelopes(self, period: int, digits: tuple[int, ...]) -> list[Envelope] | None:
+    def envelopes(self, period: int, digits: tuple[int, ...], boxes: int | None = None) -> list[Envelope] | None:
         """See `Enclosing.envelopes`."""
         if not self._envelopes.available:
             return None
         found, begin = [], float(period * self.problem.scenario.horizon.period_seconds)
         for interval, warm_start in zip(self.intervals[period], self.warm_starts.of(period, digits), strict=True):
-            envelope = self._envelopes.of(interval, interval.end_seconds - begin, digits, warm_start)
+            envelope = self._envelopes.of(interval, interval.end_seconds - begin, digits, warm_start, boxes)
             if envelope is None:
                 return None
             found.append(envelope)

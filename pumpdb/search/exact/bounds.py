@@ -129,6 +129,12 @@ def number_columns(automata: Automata, choices: Sequence[tuple[int, ...]], most:
     return Columns(depth, offset, np.ascontiguousarray(after, np.int32))
 
 
+def least_cost_rate(envelope: Envelope) -> Floats:
+    """The least that a second can cost in each box."""
+    price = envelope.price_per_kwh / 3600
+    return np.maximum(price, 0) @ envelope.power_kw[0] + price[price < 0] @ envelope.power_kw[1, price < 0]
+
+
 def _step_back(envelope: Envelope, later: np.ndarray, least_ft3: float, bin_ft3: float) -> np.ndarray:
     """The bound at an interval's start from that at its end, both `[bin, column]`.
 
@@ -137,8 +143,7 @@ def _step_back(envelope: Envelope, later: np.ndarray, least_ft3: float, bin_ft3:
     """
     earlier = np.full_like(later, np.inf)
     if envelope.volume_ft3.size:
-        price = envelope.price_per_kwh / 3600
-        cost_rate = np.maximum(price, 0) @ envelope.power_kw[0] + price[price < 0] @ envelope.power_kw[1, price < 0]
+        cost_rate = least_cost_rate(envelope)
         spread = envelope.inflow_cfs[0] - envelope.inflow_cfs[0].mean()
         # A slope is charged against the blur of a bin, so it pays only where the inflow varies by more than that.
         varies = spread.std() * envelope.seconds > bin_ft3 + envelope.slack_ft3

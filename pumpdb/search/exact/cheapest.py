@@ -2,7 +2,8 @@
 
 A pass that ends without enough schedules proves that no more lie under its ceiling. Each ceiling is set to make its
 pass several times the work of the last, so the passes before the final one cost little, a poor incumbent does no
-harm, and a search that runs out of time still has a proven lower bound.
+harm, and a search that runs out of time still has a proven lower bound. A pass that has taken as long as
+building a finer bound on each tank would is given up for that.
 """
 
 import math
@@ -16,6 +17,7 @@ import numpy as np
 from pumpdb.core.reasons import Reason
 from pumpdb.search.exact.bounds import BOTTOMLESS
 from pumpdb.search.exact.frontier import Frontier
+from pumpdb.search.exact.tank_bound import grids
 from pumpdb.search.exact.tree import Path, Stop, Tree
 from pumpdb.search.results import Found, StoppedError, Tally
 
@@ -89,6 +91,7 @@ def cheapest(
     climbs = tree.has_volume_bound and floor > BOTTOMLESS / 2
     rungs: list[tuple[float, float]] = []
     width, proven, known = 0, False, floor if climbs else -math.inf
+    finer = grids(tree.problem, len(tree.choices)) if climbs else []
     try:
         while not proven:
             seconds = max(_FIRST_BEAM_SECONDS, _BEAM_SHARE * rungs[-1][1] * tree.child_seconds if rungs else 0)
@@ -97,11 +100,18 @@ def cheapest(
                 width = int(wanted)
                 _beam(tree, trunk, width, best, should_stop)
             ceiling = _next_ceiling(floor, rungs, best.ceiling) if climbs else math.inf
-            done = _exhaust(tree, trunk, ceiling, best, workers, should_stop)
+            affordable = finer[0][1] / tree.solution_seconds if finer else math.inf
+            done = _exhaust(tree, trunk, ceiling, best, workers, should_stop, affordable)
+            if done is None:
+                tree, rungs, width = tree.with_tank_bound(finer.pop(0)[0], should_stop), [], 0
+                floor = max(known, float(tree.lower_bound(len(trunk) - 1, trunk[-1])[0]))
+                known = floor = min(floor, best.ceiling)
+                proven = floor == math.inf
+                continue
             tally += done
             # A pass that cut nothing on cost has seen every schedule there is.
             proven = best.ceiling <= ceiling or not done.counts[:, Reason.COST_BOUND].any()
-            known = best.ceiling if proven else ceiling
+            known = best.ceiling if proven else max(known, ceiling)
             rungs.append((known, max(float(done.counts[:, Reason.OK].sum()), 1.0)))
     except StoppedError:
         pass
@@ -154,27 +164,39 @@ def _first_of_each_kind(tree: Tree, frontier: Frontier, most: int) -> np.ndarray
         side *= 0.7
 
 
-def _exhaust(tree: Tree, trunk: Path, ceiling: float, best: _Incumbents, workers: int, should_stop: Stop) -> Tally:
-    """Walk the whole tree under the ceiling or the incumbents, whichever is lower, the promising parts first."""
-    path, tally, abandoned = trunk.copy(), tree.new_tally(), threading.Event()
+def _exhaust(
+    tree: Tree, trunk: Path, ceiling: float, best: _Incumbents, workers: int, should_stop: Stop, most_solutions: float
+) -> Tally | None:
+    """Walk the whole tree under the ceiling or the incumbents, whichever is lower, the promising parts first.
+
+    None if that takes more than so many solutions.
+    """
+    path, tallies, abandoned = trunk.copy(), [tree.new_tally()], threading.Event()
 
     def limit() -> float:
         return min(ceiling, best.ceiling)
 
-    def stopping() -> bool:
-        return abandoned.is_set() or bool(should_stop and should_stop())
+    def overspent() -> bool:
+        return most_solutions < math.inf and sum(tally.solutions for tally in tallies) > most_solutions
 
-    def walk(rows: np.ndarray) -> Tally:
-        own = tree.new_tally()
+    def stopping() -> bool:
+        return abandoned.is_set() or overspent() or bool(should_stop and should_stop())
+
+    def walk(rows: np.ndarray) -> None:
+        tallies.append(own := tree.new_tally())
         tree.walk([*path[:-1], path[-1].take(np.sort(rows))], limit, best.offer, own, stopping)
-        return own
 
     while len(path) < tree.periods and 0 < path[-1].size < min(_SPLIT_SIZE, tree.block):
-        path.append(tree.grow(len(path) - 1, path[-1], limit(), tally, should_stop=should_stop))
+        path.append(tree.grow(len(path) - 1, path[-1], limit(), tallies[0], should_stop=should_stop))
     order = np.argsort(tree.lower_bound(len(path) - 1, path[-1]))
     pieces = np.array_split(order, max(min(workers * _PIECES_A_WORKER, 32 * len(order) // tree.block), 1))
     with ThreadPoolExecutor(workers) as pool:
         try:
-            return sum(pool.map(walk, pieces), tally)
+            list(pool.map(walk, pieces))
+        except StoppedError:
+            if overspent():
+                return None
+            raise
         finally:
             abandoned.set()
+    return sum(tallies, tree.new_tally())

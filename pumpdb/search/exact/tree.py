@@ -23,6 +23,7 @@ from pumpdb.search.exact.bounds import end_volumes_ft3, no_bound, volume_bound
 from pumpdb.search.exact.choices import PASSED_OVER, barred_choices, choices_of
 from pumpdb.search.exact.filtered import with_filters
 from pumpdb.search.exact.frontier import ConstraintTables, Frontier, count_reasons, pick, place, record, screen, trace
+from pumpdb.search.exact.tank_bound import TankBound, look_up, tank_bound
 from pumpdb.search.exact.whole_days import assigned
 from pumpdb.search.pricing import energy_units_per_kwh, rounding_slack, unit_prices
 from pumpdb.search.results import Found, StoppedError, Tally
@@ -39,6 +40,11 @@ _CALL_SECONDS = 0.05
 
 def _whole_day(problem: Problem, engine: Engine) -> Engine:
     return with_flow_totals(problem, with_past(problem, engine))
+
+
+def _obey(should_stop: Stop) -> None:
+    if should_stop and should_stop():
+        raise StoppedError
 
 
 def _judging(constraints: Constraints, plain: Engine, units_per_kwh: float) -> Engine:
@@ -64,6 +70,8 @@ class Tree:
         if bounds and isinstance(engine, Enclosing):
             bound = volume_bound(problem, engine, self.choices, barred == Reason.OK, automata)
         self.has_volume_bound = bound is not None
+        self._plain = engine
+        self._tank_bound: TankBound | None = None
         self.tables = ConstraintTables(
             digits=digits,
             barred=barred,
@@ -90,10 +98,19 @@ class Tree:
         tree._drop_bounds()
         return tree
 
+    def with_tank_bound(self, side: int, should_stop: Stop = None) -> "Tree":
+        """The same tree, which must have the volume bound, with one on each tank too, on so many cells a tank."""
+        assert isinstance(self._plain, Enclosing)
+        tree, allowed = copy(self), self.tables.barred == Reason.OK
+        tree._tank_bound = tank_bound(
+            self.problem, self._plain, self.choices, allowed, side, lambda: _obey(should_stop)
+        )
+        return tree
+
     def _drop_bounds(self) -> None:
         bound = no_bound(self.problem, self.tables.automata)
         bound.to_come[:] = -np.inf
-        self.tables, self.has_volume_bound = self.tables._replace(bound=bound), False
+        self.tables, self.has_volume_bound, self._tank_bound = self.tables._replace(bound=bound), False, None
 
     def new_tally(self) -> Tally:
         return Tally(np.zeros((self.periods, len(Reason)), np.int64))
@@ -160,8 +177,7 @@ class Tree:
                 chosen, states = np.empty(count + 1, np.uint32), np.empty((len(frontier.states), count))
                 pick(verdict[choice], parents.start, frontier.states, chosen, states)
                 for first in range(0, count, self._batch):
-                    if should_stop and should_stop():
-                        raise StoppedError
+                    _obey(should_stop)
                     batch = np.ascontiguousarray(states[:, first : first + self._batch])
                     outcome = self.engine.advance(period, counts, batch)
                     record(self.tables, period, outcome, chosen[first:], verdict[choice], children[1:])
@@ -245,9 +261,24 @@ class Tree:
         # The bound is summed in single precision.
         ceiling, work = ceiling + 1e-5 * abs(ceiling), np.empty((2, len(parents)), np.int32)
         screen(self.tables, period, frontier, parents.start, ceiling, lower_bound, verdict, work)
+        if self._tank_bound is not None:
+            self._screen_by_tank(period, frontier, ceiling, parents, lower_bound, verdict)
         if self.constraints.max_total_starts < np.inf:
             self._limit_total_starts(frontier.automata[:, parents.start : parents.stop], verdict)
         return lower_bound, verdict
+
+    def _screen_by_tank(
+        self, period: int, frontier: Frontier, ceiling: float, parents: range, lower_bound: Floats, verdict: np.ndarray
+    ) -> None:
+        assert self._tank_bound is not None
+        least, mine = np.empty(len(parents)), slice(parents.start, parents.stop)
+        look_up(self._tank_bound, period, frontier.states, parents.start, least)
+        least += frontier.cost[mine] + self.tables.demand_charge * frontier.peak_kw[mine] - self.tables.slack
+        np.maximum(lower_bound, least, out=lower_bound)
+        reason = np.where(
+            least == np.inf, np.uint8(Reason.VOLUME_BOUND), (least > ceiling) * np.uint8(Reason.COST_BOUND)
+        )
+        verdict += (verdict == Reason.OK) * reason
 
     def _limit_total_starts(self, states: np.ndarray, verdict: np.ndarray) -> None:
         automata, total = self.tables.automata, np.zeros(verdict.shape, np.int16)

@@ -1,5 +1,6 @@
 """Bounds change the work and never the answer."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -10,8 +11,10 @@ from pumpdb.core.bundled import SCENARIOS
 from pumpdb.core.reasons import Reason
 from pumpdb.hydraulics.native.engine import NativeEngine
 from pumpdb.network.bind import bind
+from pumpdb.scenario.load import load_scenario
 from pumpdb.search.exact.cheapest import _next_ceiling
 from pumpdb.search.exact.search import Search
+from pumpdb.search.exact.tank_bound import tank_bound
 from pumpdb.search.exact.tree import Tree
 from tests.networks import NATIVE_FEATURES, generated_problem, some_features
 from tests.searching import problem_of, rows_of, searched
@@ -75,18 +78,69 @@ def test_shared_cases(case):
     assert check_bounds(problem_of(CASES / f"{case}.toml"), top=25)[0] > 0
 
 
+def check_below_every_way_of_finishing(tree, plain, width=50_000):
+    """Returns the number of days, which are those of `plain`, or a sample where they are many."""
+    path, draw = [tree.root()], np.random.default_rng(0)
+    for period in range(tree.periods):
+        path[-1] = path[-1].take(np.sort(draw.permutation(path[-1].size)[:width]))
+        path.append(plain.grow(period, path[-1], math.inf, tree.new_tally()))
+    cost, rows = tree.lower_bound(tree.periods, path[-1]), np.arange(path[-1].size)
+    for period in reversed(range(tree.periods)):
+        rows = path[period + 1].parent[rows]
+        assert (tree.lower_bound(period, path[period])[rows] <= cost).all()
+    return len(cost)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_bound_is_below_every_way_of_finishing(seed):
     problem = priced_problem(seed, MONOTONE)
     tree = Tree(problem, NativeEngine(problem))
     assert tree.has_volume_bound
-    path = [tree.root()]
-    for period in range(tree.periods):
-        path.append(tree.grow(period, path[-1], math.inf, tree.new_tally()))
-    cost, rows = tree.lower_bound(tree.periods, path[-1]), np.arange(path[-1].size)
-    for period in reversed(range(tree.periods)):
-        rows = path[period + 1].parent[rows]
-        assert (tree.lower_bound(period, path[period])[rows] <= cost).all()
+    check_below_every_way_of_finishing(tree, tree.without_bounds())
+
+
+def two_tank_problems(count):
+    problems = (priced_problem(seed, MONOTONE) for seed in itertools.count())
+    return itertools.islice((problem for problem in problems if len(problem.network.tanks) == 2), count)
+
+
+def test_so_is_the_bound_on_each_tank_and_it_is_often_the_closer():
+    days = closer = 0
+    for problem in two_tank_problems(10):
+        tree = Tree(problem, NativeEngine(problem))
+        finer = tree.with_tank_bound(128)
+        days += check_below_every_way_of_finishing(finer, tree.without_bounds())
+        closer += finer.lower_bound(0, tree.root())[0] > tree.lower_bound(0, tree.root())[0]
+    assert days > 1000
+    assert closer
+
+
+def test_a_proof_that_builds_the_bound_on_each_tank_finds_the_same(monkeypatch):
+    for problem in two_tank_problems(4):
+        search, sides = Search(problem), []
+        plain = search.cheapest(5)
+        with monkeypatch.context() as patch:
+            patch.setattr("pumpdb.search.exact.cheapest.grids", lambda *_: [(32, -1.0), (64, 0.0)])
+            patch.setattr("pumpdb.search.exact.cheapest._SPLIT_SIZE", 1)
+            patch.setattr(
+                "pumpdb.search.exact.tree.tank_bound",
+                lambda *given, sides=sides: sides.append(given[4]) or tank_bound(*given),
+            )
+            finer = search.cheapest(5, workers=2)
+        assert finer.proven
+        assert (finer.found and rows_of(problem, finer.found)) == (plain.found and rows_of(problem, plain.found))
+        assert sides or not plain.found
+
+
+@needs_shared
+def test_van_zyl_keeps_to_the_bound_on_each_tank():
+    scenario = load_scenario(CASES / "large" / "van-zyl-hourly.toml")
+    scenario = replace(scenario, limits=replace(scenario.limits, full_tank="reject", max_starts=24))
+    problem = bind(scenario, scenario.profile())
+    tree = Tree(problem, NativeEngine(problem))
+    finer = tree.with_tank_bound(256)
+    assert check_below_every_way_of_finishing(finer, tree, width=30_000) > 10
+    assert finer.lower_bound(0, tree.root())[0] > 1.05 * tree.lower_bound(0, tree.root())[0]
 
 
 @pytest.mark.parametrize("feature", ["prv", "psv", "fcv", "level-control", "timer-control"])
