@@ -28,6 +28,7 @@ _PUBLIC = {
     "list_builds": "pumpdb.api.list",
     "load_scenario": "pumpdb.scenario.load",
     "make_scenario": "pumpdb.scenario.load",
+    "put_in_force": "pumpdb.api.plans",
     "remove": "pumpdb.api.remove",
     "solve": "pumpdb.api.solve",
     "stress": "pumpdb.api.stress",

@@ -7,13 +7,13 @@ import typer
 
 from pumpdb.cli import asking
 from pumpdb.cli.common import DEFAULT_WAREHOUSE, ProfileOption, WarehouseOption, note
-from pumpdb.cli.options import SoFar, WithoutPump, takes
+from pumpdb.cli.options import SoFar, WithoutPump, option, takes
 
 
 @takes(prices=asking.price_options)
 def export(
     name: asking.Name,
-    schedule: Annotated[str, typer.Argument(metavar="SCHEDULE", help="One digit a period, as `best` prints it.")],
+    schedule: Annotated[str, typer.Argument(metavar="SCHEDULE", help="As `best` or `solve` prints it.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="X.inp for a model, X.csv for a switching list.")
     ],
@@ -21,13 +21,18 @@ def export(
     profile: ProfileOption = None,
     without_pump: WithoutPump = None,
     so_far: SoFar = None,
+    levels: Annotated[
+        str | None,
+        option("--levels", metavar="T1=3.1,T2=2.4|FILE", help="The levels measured at the end of --so-far."),
+    ] = None,
     prices: asking.Prices,
     warehouse: WarehouseOption = DEFAULT_WAREHOUSE,
 ) -> None:
     """Write a schedule as a model that EPANET runs, or as a switching list.
 
-    Give the --without-pump, --so-far, --tariff and --demand-charge that you gave `best`, and the file matches its
-    answer. An earlier export is replaced, but never a model or a tariff of your own.
+    Give the --without-pump, --so-far, --levels and prices that you gave `best` or `solve`, and the file matches its
+    answer. Beside a switching list X.csv goes X.levels.csv, with the expected levels in every period. An earlier
+    export is replaced, but never a model or a tariff of your own.
 
     \b
     Example: pumpdb export anytown 121211110022222121000111 --output today.inp
@@ -42,8 +47,9 @@ def export(
         output=output,
         without_pump=without_pump or (),
         so_far=so_far,
+        levels=levels,
         **prices.arguments(),
     )
-    note(f"Wrote {output}.")
+    note(f"Wrote {output}" + (f", and every period's levels to {exported.levels_path}." if exported.levels_path else "."))
     for text in exported.notes:
-        note(f"{'Note' if exported.stored else 'Warning'}: {text}")
+        note(f"{'Warning' if text in exported.warnings else 'Note'}: {text}")

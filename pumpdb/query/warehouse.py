@@ -156,7 +156,7 @@ class Warehouse:
         """The stored profile nearest to a forecast: a CSV file, or multipliers in equal slices of the clock day."""
         multipliers = read_forecast(forecast)
         with reading(self.path):
-            return nearest(self._chosen(scenario, among) if among else self._all(scenario), multipliers)
+            return nearest(chosen_builds(self.path, scenario, among) if among else self._all(scenario), multipliers)
 
     def cost_distribution(self, scenario: str, profile: str | None = None, *, bins: int = 40) -> Table:
         """Schedules in equal bins of cost: `cost_from` (included), `cost_to`, `schedules`."""
@@ -237,16 +237,12 @@ class Warehouse:
             raise published.not_stored(self.path, scenario, None)
         return manifests
 
-    def _chosen(self, scenario: str, profile: Profiles) -> list[Manifest]:
-        names = [profile] if isinstance(profile, str) else list(dict.fromkeys(profile or ()))
-        return [published.find_manifest(self.path, scenario, name) for name in names or [None]]  # type: ignore[list-item]
-
     @contextmanager
     def _asking(
         self, scenario: str, profile: Profiles, filters: Filters | None, pricing: Pricing, rank: Rank
     ) -> Iterator[Question]:
         with reading(self.path), closing(Reader()) as reader:
-            manifests = self._chosen(scenario, profile)
+            manifests = chosen_builds(self.path, scenario, profile)
             if len(manifests) > MOST_PROFILES:
                 raise InputError(f"A lookup takes at most {MOST_PROFILES} profiles. Choose the most extreme ones.")
             yield Question(reader, manifests, filters or Filters(), pricing, rank)
@@ -255,6 +251,12 @@ class Warehouse:
     def _exploring(self, scenario: str, profile: str | None) -> Iterator[tuple[Reader, Manifest]]:
         with reading(self.path), closing(Reader()) as reader:
             yield reader, published.find_manifest(self.path, scenario, profile)
+
+
+def chosen_builds(root: Path, scenario: str, profile: Profiles) -> list[Manifest]:
+    """Of one profile or several, each once. The caller holds the readers' lock."""
+    names: list[str | None] = [profile] if isinstance(profile, str) else list(dict.fromkeys(profile or ()))
+    return [published.find_manifest(root, scenario, name) for name in names or [None]]
 
 
 def _sturdy(question: Question, top: int) -> Answer | None:

@@ -13,7 +13,7 @@ from typing import Any
 
 from pumpdb.core.errors import PumpdbError
 from pumpdb.core.filters import Filters
-from pumpdb.core.headroom import Headroom
+from pumpdb.core.headroom import Headroom, LevelBand
 from pumpdb.core.schedule import Counts, ValveSetting
 from pumpdb.store.format import paths
 from pumpdb.store.format.files import make_folder, read_sealed, subfolders, write_sealed
@@ -26,19 +26,6 @@ _PLAN_FILE = re.compile(r"[0-9]{6}-[0-9a-f]{6}\.json")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExpectedLevels:
-    """A tank's level under a plan, and the band outside which to re-plan, in the model's unit.
-
-    Each has an entry for the start of every period and one for the horizon's end. An entry is None where it is not
-    known: before levels were measured, or after a limit is broken.
-    """
-
-    level: tuple[float | None, ...]
-    replan_below: tuple[float | None, ...]
-    replan_above: tuple[float | None, ...]
-
-
-@dataclass(frozen=True, kw_only=True)
 class DayPlan:
     """A schedule that was put in force, with all that is needed to run and check it when its build has gone.
 
@@ -46,8 +33,8 @@ class DayPlan:
     `periods`, `period_seconds`, `start_clock_seconds`, `units`, `currency`, and the `limits`, each period's `prices`
     and the `demand_charge` in force. `tariff` is the one that was given in place of the scenario's, if any. `filters`
     has the operator's own limits, the pumps out of service and the periods already run, at whose end
-    `measured_levels` were taken. The figures are EPANET's, in the first of the `profiles`; but it is `feasible` only
-    if it is so in all, and `headroom` is the least in any. `fingerprint` is that of the build it was judged on.
+    `measured_levels` were taken. The figures and the tanks' `bands` are EPANET's, in the first of the `profiles`; but
+    it is `feasible` only if it is so in all, and `headroom` is the least in any. `fingerprint` is its build's.
     """
 
     id: str = ""
@@ -66,7 +53,7 @@ class DayPlan:
     filters: Filters
     tariff: tuple[float, ...] | None
     measured_levels: Mapping[str, float]
-    expected_levels: Mapping[str, ExpectedLevels] = field(repr=False)
+    bands: tuple[LevelBand, ...] = field(repr=False)
     notes: tuple[str, ...] = ()
     comment: str = ""
 
@@ -137,9 +124,7 @@ def _read(path: Path) -> DayPlan:
             "day": Day.from_record(record["day"]),
             "headroom": record["headroom"] and Headroom(**record["headroom"]),
             "filters": Filters(**record["filters"]),
-            "expected_levels": {
-                tank: ExpectedLevels(**_with_tuples(levels)) for tank, levels in record["expected_levels"].items()
-            },
+            "bands": tuple(LevelBand(**_with_tuples(band)) for band in record["bands"]),
         }
     )
 

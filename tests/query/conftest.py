@@ -58,7 +58,7 @@ def made(tmp_path_factory):
         for number, profile in enumerate(PROFILES):
             found = profile_of(day, number)
             with pytest.MonkeyPatch.context() as patch:
-                # As in a large build, some parts have floors and the smallest have none.
+                # As in a large build, some parts have zone maps and the smallest have none.
                 patch.setattr(parts, "FLOORS_ROWS", 10)
                 publish(root, found, day, scenario, profile, settle=(scenario, profile) == ("wide", "high"))
             rows[scenario, profile] = rows_of(found)

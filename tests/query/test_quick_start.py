@@ -38,22 +38,8 @@ def test_what_is_read_without_typer_is_what_typer_reads(pieces):
 
 def test_usual_lookups_are_read_without_typer(monkeypatch):
     monkeypatch.setenv("PUMPDB_WAREHOUSE", "else/where")
-    words = [
-        "--profile",
-        "a",
-        "town",
-        "--profile",
-        "b",
-        "--max-actions",
-        "2",
-        "--max-peak-kw",
-        "2.5",
-        "--sturdy",
-        "--format",
-        "csv",
-        "--tariff",
-        "t.csv",
-    ]
+    line = "--profile a town --profile b --max-actions 2 --max-peak-kw 2.5 --sturdy --format csv --tariff t.csv"
+    words = line.split()
     assert by_typer(words) == [plain_arguments(best, words)]
 
 

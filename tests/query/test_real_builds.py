@@ -34,7 +34,7 @@ def town(tmp_path_factory):
     )
     root = tmp_path_factory.mktemp("town")
     with pytest.MonkeyPatch.context() as patch:
-        # As in a large build, there are several bands, and they have floors.
+        # As in a large build, there are several bands, and they have zone maps.
         patch.setattr(parts, "FLOORS_ROWS", 10)
         patch.setattr(bands, "CHEAPEST_BAND_ROWS", 16)
         pumpdb.build(scenario, warehouse=root)
@@ -58,12 +58,12 @@ def test_a_repriced_answer_equals_a_fresh_build(town, tmp_path, prices, charge):
 @given(prices=st.lists(st.floats(-2, 2), min_size=8, max_size=8), charge=st.floats(0, 9))
 def test_no_row_costs_less_under_new_prices_than_its_parts_floor(town, prices, charge):
     manifest = find_manifest(town[1].path, "town", "high")
-    assert sum(bool(part.floors) for part in manifest.parts) > 2
+    assert sum(bool(part.zone_maps) for part in manifest.parts) > 2
     cost, scales = Cost(manifest, Pricing(tuple(prices * 3), charge)), manifest.scales
     for part in manifest.parts:
         peak, *energies = next(parts.read_columns(manifest.path(part), ["peak", *manifest.columns.energies]))
         costs = np.dot(prices, energies) / scales.energy + charge * (peak / scales.peak)
-        assert cost.floor(part) <= np.rint(costs.min() * scales.cost)
+        assert cost.least(part) <= np.rint(costs.min() * scales.cost)
 
 
 def test_a_demand_charge_on_prices_by_pump_equals_a_fresh_build(tmp_path):
@@ -144,7 +144,7 @@ def test_the_switching_list_has_each_change_by_the_clock(made):
     schedule = "1" * 12 + "2001" + "/" + "0" * 15 + "1"
     exported = export_schedule(made.warehouse, "two", schedule, "low", kind="csv")
     rows = [tuple(row.values()) for row in csv.DictReader(io.StringIO(exported.content.decode()))]
-    assert [(clock, pump, action, day) for clock, pump, action, _, _, day in rows] == [
+    assert [(clock, pump, action, day) for clock, pump, action, _, _, day, *_ in rows] == [
         *[("06:00", "p00", "on", "1"), ("06:00", "p01", "off", "1"), ("06:00", "p10", "off", "1")],
         *[("00:00", "p01", "on", "2"), ("01:30", "p00", "off", "2"), ("01:30", "p01", "off", "2")],
         *[("04:30", "p00", "on", "2"), ("04:30", "p10", "on", "2")],

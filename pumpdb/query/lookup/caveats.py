@@ -128,9 +128,9 @@ def _on_window(name: str, window: Window, day: Day) -> Iterator[str]:
             )
 
 
-def on_prices(manifests: Sequence[Manifest], pricing: Pricing) -> Iterator[str]:
+def on_prices(manifests: Sequence[Manifest], pricing: Pricing, *, exact: bool = False) -> Iterator[str]:
     days = [manifest.day for manifest in manifests]
-    yield from pricing.notes(days[0])
+    yield from pricing.notes(days[0], exact=exact)
     if pricing.tariff is not None and not all(day.plain_prices for day in days):
         yield (
             "The build has prices by pump, or a price that changes inside a period. The new tariff applies to every "

@@ -69,14 +69,14 @@ def warning(manifests: Sequence[Manifest], ranked: Costed) -> str | None:
     return f"This schedule may be fragile: {near}its headroom is not stored. `pumpdb stress` measures it."
 
 
-def offer(manifests: Sequence[Manifest], first: Costed, sturdy: Costed | None, command: str) -> str:
-    """The way to a sturdy schedule, in place of the `first`."""
+def offer(manifests: Sequence[Manifest], cost: float, sturdy: Costed | None, command: str) -> str:
+    """The way to a sturdy schedule, in place of one that costs so much."""
     if sturdy is None:
         return f"No sturdy schedule is known for this question. To search for the cheapest: {command} --sturdy"
-    extra = sturdy.cost - first.cost
-    share = f", {100 * extra / first.cost:.1f}%" if first.cost > 0 else ""
+    extra = sturdy.cost - cost
+    share = f" ({100 * abs(extra) / cost:.1f}%)" if cost > 0 else ""
     return (
-        f"The cheapest known to be sturdy costs {sturdy.cost:,.2f}, which is {extra:,.2f} "
-        f"({manifests[0].day.currency}{share}) more. `pumpdb best --sturdy` shows it"
+        f"The cheapest known to be sturdy costs {sturdy.cost:,.2f} ({manifests[0].day.currency}), which is "
+        f"{abs(extra):,.2f}{share} {'less' if extra < 0 else 'more'}. `pumpdb best --sturdy` shows it"
         + (f": {sturdy.schedule}" if len(sturdy.schedule) <= _LONGEST_QUOTED else ".")
     )

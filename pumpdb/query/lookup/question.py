@@ -101,7 +101,7 @@ class Question:
         cautions = tuple(dict.fromkeys(caveats.on_model(manifests)))
         saving_notes = tuple(caveats.on_saving(manifests, [one.end_volume for one in figures[0]])) if hits else ()
         warning = fragility.warning(manifests, ranked[0]) if hits else None
-        doubts = [warning, fragility.offer(manifests, ranked[0], sturdy, command)] if warning else []
+        doubts = [warning, fragility.offer(manifests, ranked[0].cost, sturdy, command)] if warning else []
         others = [
             *caveats.on_filters(manifests, self.filters),
             *caveats.on_prices(manifests, self.pricing),

@@ -205,13 +205,14 @@ RELATIONS = {
     ),
     "plan_levels": Relation(
         "VIEW",
-        "Each tank's expected level as each period of a plan begins. One period more stands for the horizon's end.",
+        "Each tank's expected level at the end of each period of a plan.",
         [
             *_BUILD,
             _PLAN,
-            *_PERIOD,
+            _PERIOD[0],
+            ("end_clock", "TIME", "The clock time at which the period ends."),
             ("tank", "VARCHAR", "The tank's id."),
-            ("level", "DOUBLE", "Its expected level in the model's unit, or NULL where that is not known."),
+            ("level", "DOUBLE", "Its expected level in the model's unit."),
             ("replan_below", "DOUBLE", "The foot of the band outside which to re-plan."),
             ("replan_above", "DOUBLE", "Its top."),
         ],

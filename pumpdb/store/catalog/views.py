@@ -134,13 +134,12 @@ def _create_views_of_plans(connection: duckdb.DuckDBPyConnection, root: Path) ->
     latest = f"{value('plan')} = max({value('plan')}) OVER (PARTITION BY {value('scenario')})"
     values = [latest if name == "in_force" else value(name, kind) for name, kind, _ in RELATIONS["plans"].columns]
     _create_view(connection, "plans", {"internal.plan_files": values})
-    names = ("level", "replan_below", "replan_above")
-    lists = f"STRUCT({', '.join(f'{name} DOUBLE[]' for name in names)})"
-    tanks = f"unnest(map_entries((record -> '$.expected_levels')::MAP(VARCHAR, {lists}))) AS tank"
-    source = f"(SELECT *, unnest(range(len(tank.value.level))) AS done FROM (SELECT record, {tanks} FROM internal.plan_files))"
-    seconds = f"{value('day.start_clock_seconds')}::BIGINT + done * {value('day.period_seconds')}::BIGINT"
-    when = ["done + 1", f"TIME '00:00' + to_seconds({seconds})"]
-    levels = ["tank.key", *(f"tank.value.{name}[done + 1]" for name in names)]
+    band = "STRUCT(tank VARCHAR, expected DOUBLE[], low DOUBLE[], high DOUBLE[])"
+    bands = f"SELECT record, unnest((record -> '$.bands')::{band}[]) AS band FROM internal.plan_files"
+    source = f"(SELECT *, generate_subscripts(band.expected, 1) AS period FROM ({bands}))"
+    seconds = f"{value('day.start_clock_seconds')}::BIGINT + period * {value('day.period_seconds')}::BIGINT"
+    when = ["period", f"TIME '00:00' + to_seconds({seconds})"]
+    levels = ["band.tank", *(f"band.{name}[period]" for name in ("expected", "low", "high"))]
     _create_view(connection, "plan_levels", {source: [*map(value, ("scenario", "profile", "plan")), *when, *levels]})
 
 
