@@ -5,12 +5,11 @@ from pathlib import Path
 
 import typer
 
-from pumpdb import Warehouse
+from pumpdb import Warehouse, build, make_scenario
 from pumpdb.cli import app
+from pumpdb.core.bundled import SCENARIOS
 from pumpdb.query import analyses
 from pumpdb.store.catalog.schema import RELATIONS
-from tests.query.conftest import profile_of, publish
-from tests.store.synthetic import make_day
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 QUERIES, SQL = ((DOCS / name).read_text(encoding="utf-8") for name in ("queries.md", "sql.md"))
@@ -18,12 +17,12 @@ QUERIES, SQL = ((DOCS / name).read_text(encoding="utf-8") for name in ("queries.
 
 def test_the_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    day = make_day((3,), 6)
-    publish(tmp_path / "warehouse", profile_of(day, 0), day, "anytown")
+    scenario = make_scenario(SCENARIOS / "anytown.inp", name="anytown", horizon={"hours": 4})
+    build(scenario, warehouse="warehouse", engine="epanet")
+    exec(re.search(r"```python\n(.*?)```", QUERIES, re.DOTALL)[1], {})
     queries = re.findall(r"```sql\n(.*?)```", SQL, re.DOTALL)
     assert queries
     assert all(len(Warehouse("warehouse").sql(query)) for query in queries)
-    exec(re.search(r"```python\n(.*?)```", QUERIES, re.DOTALL)[1], {})
     assert (tmp_path / "today.csv").read_text().startswith("clock,pump,action")
 
 
