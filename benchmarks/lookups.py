@@ -1,13 +1,22 @@
-"""Lookups on built warehouses: warm, in this process, except where a row says the whole process."""
+"""Lookups on built warehouses: warm, in one process, except where a row says the whole process.
 
+The first release and this code each read a build of their own, in turns. `python -m benchmarks.lookups SCENARIO` times
+just that; with anytown-paper-3 it takes some seven minutes, most of them building.
+"""
+
+import argparse
 import json
-import time
-from collections.abc import Callable
+import subprocess
+import sys
+import tempfile
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from statistics import median
 
 from benchmarks.harness import Row, built, run_pumpdb
+from benchmarks.lookup_timer import TOP, seconds
+from benchmarks.release import HERE, checkout, using
 from pumpdb.core.bundled import SCENARIOS
 from pumpdb.query import Filters, Warehouse
 
@@ -40,29 +49,45 @@ DAY_AHEAD = [
     *(0.21, 0.19, 0.18, 0.17, 0.18, 0.22, 0.35, 0.48, 0.44, 0.29, 0.12, 0.02),
     *(-0.03, -0.05, -0.01, 0.11, 0.33, 0.62, 0.81, 0.74, 0.52, 0.38, 0.29, 0.24),
 ]
-TOP = 10
-
-
-def seconds(action: Callable[[], object], repeats: int = 3) -> float:
-    """The median of some runs, after one to warm up."""
-    times = []
-    for _ in range(repeats + 1):
-        began = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - began)
-    return median(times[1:])
+MARKS = {"anytown-paper-2": (0.03, 0.2), "anytown-paper-3": (0.025, 0.3)}
+"""The seconds allowed for the median and the worst filtered lookup."""
 
 
 def _row(work: str, mark_seconds: float, measured: float) -> Row:
     return Row(work, f"{mark_seconds * 1000:,.0f} ms", f"{measured * 1000:,.0f} ms", measured <= mark_seconds)
 
 
-def filtered(workspace: Path, scenario: str, median_mark: float, worst_mark: float) -> list[Row]:
-    best = partial(Warehouse(built(workspace, scenario)).best, scenario, top=TOP)
-    times = [seconds(partial(best, filters=filters)) for filters in FILTERS]
-    unmatched = sum(not best(filters=filters) for filters in FILTERS)
+def _in_turns(work: str, mark_seconds: float, ours: float, release: float | None = None) -> Row:
+    row = _row(work, mark_seconds, ours)
+    against = f"; the release {release * 1000:,.0f} ms; {release / ours:.2f} times as fast" if release else ""
+    return row._replace(measured=row.measured + against)
+
+
+def against_release(workspace: Path, scenario: str) -> list[Row]:
+    workspace = workspace.resolve()
+    folders = {HERE: built(workspace, scenario)}
+    if release := checkout(workspace):
+        folders[release] = workspace / f"{scenario}-by-release"
+        with using(release):
+            run_pumpdb("build", f"scenarios/{scenario}.toml", "--warehouse", folders[release])
+    timer = [sys.executable, str(HERE / "benchmarks" / "lookup_timer.py")]
+    questions = json.dumps([asdict(filters) for filters in FILTERS])
+    turns: dict[Path, list[list[float]]] = {code: [] for code in folders}
+    processes: dict[Path, list[float]] = {code: [] for code in folders}
+    for code in (*folders, *reversed(folders)):
+        with using(code):
+            timed = json.loads(subprocess.check_output([*timer, str(folders[code]), scenario, questions]))
+            turns[code].append([spent for spent, _ in timed])
+            asking = "best", scenario, "--max-starts", 1, "--warehouse", folders[code]
+            processes[code] += [run_pumpdb(*asking).seconds for _ in range(5)][1:]
+    times = [list(map(median, zip(*turn, strict=True))) for turn in turns.values()]
+    unmatched, marks = sum(not matches for _, matches in timed), MARKS.get(scenario, MARKS["anytown-paper-2"])
     work = f"{len(FILTERS)} filtered lookups on `{scenario}`, top {TOP}, {unmatched} with no match"
-    return [_row(f"{work}: median", median_mark, median(times)), _row(f"{work}: worst", worst_mark, max(times))]
+    return [
+        _in_turns(f"{work}: median", marks[0], *map(median, times)),
+        _in_turns(f"{work}: worst", marks[1], *map(max, times)),
+        _in_turns(f"the whole `pumpdb best {scenario} --max-starts 1` process", 0.4, *map(median, processes.values())),
+    ]
 
 
 def other_questions(workspace: Path) -> list[Row]:
@@ -71,11 +96,9 @@ def other_questions(workspace: Path) -> list[Row]:
     repricing = partial(Warehouse(folder).best, scenario, top=TOP, tariff=DAY_AHEAD, demand_charge=0.5)
     profiles = [build.profile for build in demo.builds("anytown")]
     robust = [partial(demo.best, "anytown", profiles, top=TOP, rank=rank) for rank in ("worst", "mean")]
-    process = partial(run_pumpdb, "best", scenario, "--max-starts", 1, "--warehouse", folder)
     return [
         _row(f"re-pricing `{scenario}` by 24 day-ahead prices and a demand charge", 0.5, seconds(repricing)),
         _row(f"a robust lookup over the demo's {len(profiles)} profiles", 1.0, max(map(seconds, robust))),
-        _row("the whole `pumpdb best --max-starts 1` process", 0.6, median(process().seconds for _ in range(7))),
     ]
 
 
@@ -99,9 +122,14 @@ def many_profiles(workspace: Path, count: int = 365) -> list[Row]:
 
 
 def measure(workspace: Path) -> list[Row]:
-    return [
-        *filtered(workspace, "anytown-paper-2", 0.03, 0.2),
-        *other_questions(workspace),
-        *many_profiles(workspace),
-        *filtered(workspace, "anytown-paper-3", 0.05, 1.0),
-    ]
+    return [*against_release(workspace, "anytown-paper-2"), *other_questions(workspace), *many_profiles(workspace)]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.lookups")
+    parser.add_argument("scenario", help="a bundled scenario of Any Town that the release has too")
+    parser.add_argument("--workspace", type=Path, help="keep the warehouses here, for the next run to reuse")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory(prefix="pumpdb-benchmarks-") as scratch:
+        for one in against_release(arguments.workspace or Path(scratch), arguments.scenario):
+            print(*one, sep=" | ")
