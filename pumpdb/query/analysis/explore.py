@@ -11,12 +11,12 @@ from pumpdb.core.reasons import meaning
 from pumpdb.query.analysis.forecast import mean_multiplier
 from pumpdb.query.analysis.tradeoff import COUNTED, require_summary
 from pumpdb.query.lookup import caveats
-from pumpdb.query.lookup.conditions import count_sql, measures
+from pumpdb.query.lookup.conditions import measures
 from pumpdb.query.lookup.pricing import Pricing
 from pumpdb.query.lookup.question import Question
 from pumpdb.query.lookup.reader import Reader
 from pumpdb.query.table import Table
-from pumpdb.store.format.columns import COST, NO_LIMIT, PEAK
+from pumpdb.store.format.columns import COST, KEY_DIGITS, NO_LIMIT, PEAK
 from pumpdb.store.format.manifest import Manifest
 
 
@@ -69,16 +69,18 @@ def pump_usage(reader: Reader, manifest: Manifest, within_percent: float) -> Tab
         if not manifest.pool and manifest.within_percent is not None and within_percent <= manifest.within_percent:
             cut_short = []
         source = reader.parts(manifest, [part for part in manifest.parts if part.costs[0] <= most])
-        for key in day.columns.pump_keys:
-            periods = range(key.first_period, key.first_period + key.digits)
-            counts = [count_sql(day.columns, key.row, period) for period in periods]
-            sums = ", ".join(f"sum(n * {c}), sum(n * least({c}, 1)), min({c}), max({c})" for c in counts)
-            # Half days repeat so much that counting each once, then taking it apart, is several times quicker.
-            [(total, *found)] = reader.rows(
-                f"SELECT sum(n), {sums} FROM (SELECT {key.name}, count(*) AS n FROM {source} "
-                f"WHERE {COST} <= {reader.bind(most)} GROUP BY 1)"
-            )
-            for index, period in enumerate(periods):
+        keys = day.columns.pump_keys
+        aligned = ", ".join(f"{key.name} << {4 * (KEY_DIGITS - key.digits)}" for key in keys)
+        counts = [f"((digits >> {4 * place}) & 15)" for place in reversed(range(KEY_DIGITS))]
+        sums = ", ".join(f"sum(n * {c}), sum(n * least({c}, 1)), min({c}), max({c})" for c in counts)
+        # Half days repeat so much that counting each once, then taking it apart, is several times quicker.
+        by_key = reader.rows(
+            f"SELECT sum(n), {sums} FROM (SELECT number, digits, count(*) AS n FROM ("
+            f"SELECT unnest({list(range(len(keys)))}) AS number, unnest([{aligned}]) AS digits FROM {source} "
+            f"WHERE {COST} <= {reader.bind(most)}) GROUP BY ALL) GROUP BY number ORDER BY number"
+        )
+        for key, (total, *found) in zip(keys, by_key, strict=True):
+            for index, period in enumerate(range(key.first_period, key.first_period + key.digits)):
                 pumps, running, fewest, busiest = found[4 * index : 4 * index + 4]
                 when = day.stations[key.row].name, period + 1, clock_text(day.clock_seconds(period))
                 rows.append((*when, running / total, pumps / total, fewest, busiest, total))
