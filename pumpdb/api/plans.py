@@ -49,7 +49,9 @@ def put_in_force(
         manifests = chosen_builds(root, scenario, profile)
         caveats.require_comparable(manifests)
         priced = [pricing.applied_to(published.stored_scenario(one)) for one in manifests]
-    runs = [rehearse(*pair, schedule, filters, levels, _HEADROOM_PERCENT) for pair in zip(manifests, priced, strict=True)]
+    runs = [
+        rehearse(*pair, schedule, filters, levels, _HEADROOM_PERCENT) for pair in zip(manifests, priced, strict=True)
+    ]
     first, day, feasible = runs[0].day, manifests[0].day, all(run.day.feasible for run in runs)
     notes = [
         *(warning for run in runs for warning in run.warnings()),

@@ -12,7 +12,6 @@ from pumpdb.network.history import with_history
 from pumpdb.network.problem import Problem
 from pumpdb.query.lookup.fragility import in_words
 from pumpdb.scenario.model import Scenario
-from pumpdb.scenario.series.levels import read_levels
 from pumpdb.store.format.manifest import Manifest
 
 Levels = Mapping[str, float] | str | os.PathLike[str] | bytes
@@ -40,6 +39,8 @@ def rehearse(
     """The headroom is the build's where that holds, and is otherwise measured up to so many percent."""
     problem, measured = full_problem(scenario, None), {}
     if levels:
+        from pumpdb.scenario.series.levels import read_levels
+
         network = problem.network
         tanks = [network.nodes.ids[tank.node] for tank in network.tanks]
         measured = read_levels(levels, tanks, unit=network.units.length)

@@ -50,6 +50,8 @@ def export(
         levels=levels,
         **prices.arguments(),
     )
-    note(f"Wrote {output}" + (f", and every period's levels to {exported.levels_path}." if exported.levels_path else "."))
+    note(
+        f"Wrote {output}" + (f", and every period's levels to {exported.levels_path}." if exported.levels_path else ".")
+    )
     for text in exported.notes:
         note(f"{'Warning' if text in exported.warnings else 'Note'}: {text}")

@@ -30,7 +30,8 @@ def plain_arguments(command: Callable[..., Any], words: Sequence[str]) -> dict[s
 
 def _read(parameters: Sequence[Parameter], words: Sequence[str]) -> dict[str, Any]:
     values = {one.name: one.default for one in parameters}
-    options, arguments = {}, []
+    options: dict[str, Parameter] = {}
+    arguments = []
     for one in parameters:
         info = one.annotation.__metadata__[0]
         if not isinstance(info, OptionInfo):

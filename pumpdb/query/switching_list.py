@@ -20,7 +20,12 @@ _CURRENCIES = str.maketrans({"€": "EUR", "£": "GBP"})
 
 
 def switching_list(
-    day: Day, table: Counts, pumps: Mapping[str, str], bands: Sequence[LevelBand], first_period: int, notes: Sequence[str]
+    day: Day,
+    table: Counts,
+    pumps: Mapping[str, str],
+    bands: Sequence[LevelBand],
+    first_period: int,
+    notes: Sequence[str],
 ) -> bytes:
     """Every link's state as the horizon begins, then each change, in order of time with stops before starts.
 

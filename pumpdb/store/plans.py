@@ -117,16 +117,14 @@ def _read(path: Path) -> DayPlan:
         raise PumpdbError(f"The plan {path} is damaged. Restore it from a backup, or move it out of the warehouse.")
     paths.refuse_newer(record["format"], path)
     plain = {name: record[name] for name in DayPlan.__dataclass_fields__ if name in record}
-    return DayPlan(
-        **_with_tuples(plain)
-        | {
-            "chosen_at": datetime.fromisoformat(record["chosen_at"]),
-            "day": Day.from_record(record["day"]),
-            "headroom": record["headroom"] and Headroom(**record["headroom"]),
-            "filters": Filters(**record["filters"]),
-            "bands": tuple(LevelBand(**_with_tuples(band)) for band in record["bands"]),
-        }
-    )
+    nested: dict[str, Any] = {
+        "chosen_at": datetime.fromisoformat(record["chosen_at"]),
+        "day": Day.from_record(record["day"]),
+        "headroom": record["headroom"] and Headroom(**record["headroom"]),
+        "filters": Filters(**record["filters"]),
+        "bands": tuple(LevelBand(**_with_tuples(band)) for band in record["bands"]),
+    }
+    return DayPlan(**_with_tuples(plain) | nested)
 
 
 def _with_tuples(record: Mapping[str, Any]) -> dict[str, Any]:

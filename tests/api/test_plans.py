@@ -24,7 +24,12 @@ def test_a_plan_holds_what_was_chosen_and_what_epanet_expects(warehouse):
     plan = put_in_force(warehouse, "town", best.schedule, comment="'; DROP é", **asked)
     assert Warehouse(warehouse.path).plan_in_force("town") == plan
     assert before <= plan.chosen_at <= datetime.now(UTC)
-    assert (plan.feasible, plan.pumps, plan.filters, plan.day.prices) == (True, best.pumps, asked["filters"], (0.3,) * 4)
+    assert (plan.feasible, plan.pumps, plan.filters, plan.day.prices) == (
+        True,
+        best.pumps,
+        asked["filters"],
+        (0.3,) * 4,
+    )
     assert plan.cost == pytest.approx(best.cost, abs=0.01)
     assert plan.day.limits == warehouse.describe("town").limits
     day = pumpdb.explain(warehouse.scenario("town"), best.schedule)
@@ -53,7 +58,9 @@ def test_any_client_reads_plans_from_a_catalog_made_before_them(warehouse):
     warehouse.sql("FROM builds")
     with duckdb.connect(warehouse.path / "catalog.duckdb", read_only=True) as client:
         old = put_in_force(warehouse, "town", "1110", comment='"é"')
-        new = put_in_force(warehouse, "town", "1111", filters=Filters(so_far="1", without_pump="333"), levels={"65": 68})
+        new = put_in_force(
+            warehouse, "town", "1111", filters=Filters(so_far="1", without_pump="333"), levels={"65": 68}
+        )
         columns = "plan, in_force, chosen_at, cost, pumps, so_far, without_pump, measured_levels, comment"
         assert client.execute(f"SELECT {columns} FROM plans ORDER BY plan").fetchall() == [
             (old.id, False, old.chosen_at.replace(tzinfo=None), old.cost, old.pumps, None, [], {}, '"é"'),

@@ -177,4 +177,9 @@ def test_csv_text_cannot_become_a_formula_and_numbers_stay_numbers(odd, tmp_path
         == "station,x\n'@all,-1.5\n"
     )
     assert run(odd, "export", "[red]s", "1" * 48, "--output", tmp_path / "list.csv").exit_code == 0
-    assert (tmp_path / "list.csv").read_text(encoding="utf-8-sig").splitlines()[1].startswith("00:00,'=SUM(A1),on,'@all,1,1,")
+    assert (
+        (tmp_path / "list.csv")
+        .read_text(encoding="utf-8-sig")
+        .splitlines()[1]
+        .startswith("00:00,'=SUM(A1),on,'@all,1,1,")
+    )

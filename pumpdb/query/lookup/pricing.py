@@ -122,7 +122,7 @@ class Cost:
         """In money, and re-priced just as the schedules are."""
         own, day = self._manifest.own_day, self._manifest.day
         if own is None or not self.repriced:
-            return own and own.cost
+            return own.cost if own else None
         if self._dot_product:
             energy = fsum(price * kwh for price, kwh in zip(self._prices, own.period_kwh, strict=True))
             return energy + self._charge * own.peak_kw
