@@ -4,11 +4,15 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pumpdb.batch import options
-from pumpdb.batch.estimates import Sizing, beyond_any_ceiling, size_up
+from pumpdb.batch.estimates import Sizing, TooBigError, beyond_any_ceiling, size_up, too_big, unprobed
 from pumpdb.batch.options import Allowance, Place
 from pumpdb.scenario.model import Profile, Scenario
+
+if TYPE_CHECKING:
+    from pumpdb.network.problem import Problem
 
 _CEILING_SECONDS = 10.0
 """How long `check` looks for the optimum that a ceiling is measured from."""
@@ -28,7 +32,7 @@ def check(
 
     The options are those of `build`; the warehouse matters only for its free disk. Bad input raises InputError.
     """
-    from pumpdb.hydraulics.choose import choose_engine
+    from pumpdb.batch.methods import check_engine
     from pumpdb.network.bind import bind
     from pumpdb.store.lifecycle.writer import check_place
 
@@ -38,39 +42,54 @@ def check(
     scenario = options.as_scenario(scenario)
     chosen = options.chosen_profiles(scenario, profiles)
     for profile in chosen:
-        choose_engine(bind(scenario, profile), engine)
-    return [_probe(scenario, profile, engine, root, workers, allowance) for profile in chosen]
+        check_engine(bind(scenario, profile), engine)
+    return [_size(scenario, profile, engine, root, workers, allowance) for profile in chosen]
 
 
-def _probe(scenario: Scenario, profile: Profile, engine: str, root: Path, workers: int, allowance: Allowance) -> Sizing:
+def _size(scenario: Scenario, profile: Profile, engine: str, root: Path, workers: int, allowance: Allowance) -> Sizing:
+    """Of the build that `build` would choose."""
+    from pumpdb.batch.methods import enumerating_engine, why_optimised
     from pumpdb.hydraulics.choose import choose_engine
+    from pumpdb.hydraulics.simulators import choose_simulator
     from pumpdb.network import cautions
     from pumpdb.network.bind import bind
+
+    problem, method = bind(scenario, profile), scenario.search.method
+    notes, sizing = [*scenario.notes, *cautions.on_problem(problem)], None
+    if method != "optimise":
+        try:
+            sizing = _probe(problem, enumerating_engine(problem, engine), root, workers, allowance)
+        except TooBigError as refusal:
+            sizing = unprobed(problem, choose_engine(problem), root, workers, refusal.excess)
+    if sizing is None or (method == "auto" and sizing.fits is False):
+        notes += [f"`build` would be {why_optimised(sizing.excess)}."] if sizing else []
+        sizing = unprobed(problem, choose_simulator(problem, engine), root, workers)
+    return replace(sizing, notes=(*notes, *sizing.notes))
+
+
+def _probe(problem: "Problem", engine: tuple[str, str], root: Path, workers: int, allowance: Allowance) -> Sizing:
     from pumpdb.search.exact.search import Search
     from pumpdb.search.results import StoppedError
 
-    problem = bind(scenario, profile)
-    chosen = choose_engine(problem, engine)
-    search = Search(problem, engine=chosen[0])
-    sizing = size_up(problem, search.estimate(), chosen, None, root, workers, allowance)
-    notes = cautions.on_profile(scenario, profile)
+    search, notes = Search(problem, engine=engine[0]), []
+    sizing = size_up(problem, search.estimate(), engine, None, root, workers, allowance)
     if problem.scenario.within_percent is not None:
-        if refusal := beyond_any_ceiling(problem, sizing, allowance):
-            return replace(sizing, refusal=refusal, notes=tuple(notes))
+        if excess := beyond_any_ceiling(sizing, allowance):
+            return replace(sizing, fits=False, refusal=too_big(problem, excess), excess=excess)
         try:
             plan = search.plan(workers=workers, should_stop=_after(_CEILING_SECONDS))
-            sizing = size_up(problem, search.estimate(plan), chosen, plan.ceiling, root, workers, allowance)
+            sizing = size_up(problem, search.estimate(plan), engine, plan.ceiling, root, workers, allowance)
         except StoppedError:
-            sizing = replace(sizing, fits=sizing.fits or None, refusal="")
+            sizing = replace(sizing, fits=sizing.fits or None, refusal="", excess="")
             notes.append(
                 f"The cheapest schedule, which within_percent counts from, was not proven in {_CEILING_SECONDS:.0f} s. "
                 "These figures leave the ceiling out, so the build may be far smaller. `build` looks for that schedule "
-                "for up to --max-hours, and then judges the size again."
+                "for longer, and then judges the size again."
             )
     if not sizing.rows:
         notes.append(
             "No probe reached a feasible schedule, so they are rare or there are none, and their number and size are "
-            "unknown. If there are none, a build says where the search dies."
+            "unknown. If there are none, a build says from which period."
         )
     return replace(sizing, notes=tuple(notes))
 

@@ -6,8 +6,18 @@ from pumpdb.batch.reports import Listener
 from pumpdb.core.bundled import SCENARIOS
 from pumpdb.query import Answer, Warehouse
 
+ROBUST, PLAIN = "anytown-robust", "anytown"
+
 
 def demo(*, warehouse: Place | None = None, workers: int | None = None, progress: Listener | None = None) -> Answer:
-    """Build the bundled scenario "anytown", unless it is there already, and look up its five best schedules."""
-    results = build(SCENARIOS / "anytown.toml", warehouse=warehouse, workers=workers, progress=progress)
-    return Warehouse(warehouse).best(results[0].scenario, top=5)
+    """Build the bundled scenarios "anytown-robust" and "anytown", unless they are there already.
+
+    It returns the five best of the first: schedules that hold when the forecast is off, as the cheapest of all do not.
+    """
+    build(
+        [SCENARIOS / f"{name}.toml" for name in (ROBUST, PLAIN)],
+        warehouse=warehouse,
+        workers=workers,
+        progress=progress,
+    )
+    return Warehouse(warehouse).best(ROBUST, top=5)

@@ -8,6 +8,7 @@ from pumpdb.batch.options import Place, names_of, warehouse_root
 from pumpdb.core.errors import PumpdbError
 from pumpdb.store.format import paths
 from pumpdb.store.lifecycle import registry
+from pumpdb.store.lifecycle.locks import BusyError
 from pumpdb.store.lifecycle.published import not_stored
 
 
@@ -24,7 +25,7 @@ def remove(scenario: str, *, profiles: str | Iterable[str] | None = None, wareho
 
     Only `profiles=None` means all of them: an empty list removes nothing.
     """
-    from pumpdb.store.lifecycle.cleanup import retire, sweep
+    from pumpdb.store.lifecycle.cleanup import clean_up, retire
     from pumpdb.store.lifecycle.writer import Writer
 
     root = warehouse_root(warehouse)
@@ -36,7 +37,7 @@ def remove(scenario: str, *, profiles: str | Iterable[str] | None = None, wareho
         if not folders:
             return Removal(profiles=0, waiting=0)
         for folder in folders:
-            registry.strike_off(folder)
+            registry.unregister(folder)
         # Oldest first, so that an interruption cannot bring a replaced build back.
         builds = [build for folder in folders for build in paths.build_folders(folder)]
         for build in builds:
@@ -44,11 +45,11 @@ def remove(scenario: str, *, profiles: str | Iterable[str] | None = None, wareho
         try:
             writer.settle()
         except PumpdbError as error:
-            if isinstance(error.__cause__, PermissionError):
+            if isinstance(error, BusyError) or isinstance(error.__cause__, PermissionError):
                 raise
             # On a full disk the new catalog has no room until the old one has let go of these files.
             (root / paths.CATALOG).unlink(missing_ok=True)
-            sweep(root)
+            clean_up(root)
             writer.settle()
         return Removal(profiles=len(folders), waiting=sum(build.exists() for build in builds))
 

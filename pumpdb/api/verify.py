@@ -1,5 +1,6 @@
 """Checking a warehouse's files against their manifests, and its schedules against EPANET."""
 
+import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -9,10 +10,12 @@ from pathlib import Path
 from pumpdb.batch import options
 from pumpdb.batch.options import Place
 from pumpdb.core.errors import InputError
+from pumpdb.core.schedule import costs_agree
 from pumpdb.store.catalog.database import catalog_is_current, refresh_catalog
 from pumpdb.store.format import paths
 from pumpdb.store.format.manifest import DamagedError, Difference, Manifest, Part, StoredFile, Verification
 from pumpdb.store.lifecycle.integrity import faults, record_faults
+from pumpdb.store.lifecycle.locks import BusyError
 from pumpdb.store.lifecycle.published import find_manifest, manifests, names_in, not_stored, stored_scenario
 from pumpdb.store.lifecycle.readers import reading
 
@@ -22,7 +25,7 @@ class Verified:
     """One profile's check. It is `ok` when there are no `faults`; smaller disagreements are `warnings`.
 
     `replayed` counts the cheapest schedules and the random sample. `disagreements` leaves out those of the
-    `differences` that hang on 1 mm or less.
+    `differences` that hang on 1 mm or less. `dropped` has the unstored neighbours of the cheapest that EPANET accepts.
     """
 
     scenario: str
@@ -36,6 +39,7 @@ class Verified:
     faults: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     differences: tuple[Difference, ...] = ()
+    dropped: tuple[str, ...] = ()
 
 
 def verify(
@@ -114,6 +118,7 @@ def _verify(manifest: Manifest, sample: int, seed: int, workers: int) -> Verifie
         faults=tuple(found),
         warnings=(warning,) if warning else (),
         differences=verification.differences,
+        dropped=verification.dropped,
     )
 
 
@@ -129,11 +134,17 @@ def _replay(manifest: Manifest, sample: int, seed: int, workers: int) -> tuple[V
     except InputError as error:
         # Another release, or another EPANET, may refuse what was built. The other profiles are still to be checked.
         return Verification(), f"Its inputs can no longer be run. {error}", None
-    stored = Stored(manifest.folder, manifest.columns, manifest.scales, manifest.parts)
-    verification, rejected, standing = replay.replay(problem, stored, sample=sample, seed=seed, workers=workers)
+    complete_to = -math.inf if manifest.pool else manifest.ceiling
+    verification, rejected, standing, least_dropped_cost = replay.replay(
+        problem, Stored.of(manifest), sample=sample, seed=seed, complete_to=complete_to, workers=workers
+    )
     cause = replay.distrust(verification)
     if rejected and (not standing or rejected[0] < standing[0]):
         cause = cause or f"EPANET rejects the cheapest schedule, {rejected[0].schedule}."
+    if standing and least_dropped_cost < standing[0].cost and not costs_agree(standing[0].cost, least_dropped_cost):
+        cause = cause or f"EPANET accepts {verification.dropped[0]}, which is cheaper than any that is stored."
+    if cause and manifest.format < paths.FORMAT:
+        cause += " It was built under the rules of an earlier release."
     return verification, cause, None if cause else replay.warning(verification)
 
 
@@ -144,3 +155,5 @@ def _mend_catalog(root: Path, note: Callable[[str], None]) -> None:
             note(f"{path} was missing, damaged or out of date, and has been rebuilt from the manifests.")
     except OSError as error:
         note(f"{path} could not be checked or rebuilt: {error.strerror or error}.")
+    except BusyError as error:
+        note(f"{path} could not be checked or rebuilt. {error}")

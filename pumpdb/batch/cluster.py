@@ -1,4 +1,4 @@
-"""Shards on Dask distributed. Workers read the draft from the shared folder and write their parts straight into it."""
+"""Shards on Dask distributed. Workers read the plan from the shared folder, and write their parts straight into it."""
 
 import logging
 import threading
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from pumpdb import __version__
 from pumpdb.batch.versions import solver_versions
-from pumpdb.batch.workers import Submit, run_shard
+from pumpdb.batch.workers import Exploration, Run, Submit, run_exploration, run_shard
 from pumpdb.core.errors import InputError, PumpdbError
 from pumpdb.store.format.files import aside
 from pumpdb.store.format.inputs import read_inputs
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from pumpdb.network.problem import Problem
     from pumpdb.search.exact.search import Search
     from pumpdb.search.results import Shard
-    from pumpdb.store.write.draft import Draft, Finished
+    from pumpdb.store.write.pending import Finished, PendingBuild
 
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 60
@@ -68,7 +68,7 @@ class Cluster:
             self._client.close(timeout=CONNECT_SECONDS)
         log.disabled = was_disabled
 
-    def workers(self) -> int:
+    def count(self) -> int:
         if time.monotonic() - self._counted > (_CENSUS_SECONDS if self._threads else 0.1):
             with self._explained():
                 if self._client.status != "running":
@@ -86,11 +86,11 @@ class Cluster:
 
     def window(self) -> int:
         """One more than each thread can run, so that none waits for a message."""
-        return 2 * self.workers()
+        return 2 * self.count()
 
     @property
     def has_workers(self) -> bool:
-        self.workers()
+        self.count()
         return self._threads > 0
 
     def warm_up(self, problem: "Problem", fingerprint: str, engine: str) -> None:
@@ -114,17 +114,19 @@ class Cluster:
             )
 
     @contextmanager
-    def running(self, draft: "Draft", search: "Search") -> Iterator[Submit]:
+    def running(self, pending: "PendingBuild", run: Run) -> Iterator[Submit]:
         from distributed import KilledWorker
 
         executor = self._client.get_executor(pure=False)
 
-        def submit(token: Path, shard: "Shard") -> "Future[Finished]":
+        def submit(token: Path, shard: "Shard | Exploration") -> "Future[Finished]":
+            # The plan has the rest of a shard of the exact search. `partial` keeps Dask from unpacking the other kind.
+            work = partial(_run_on_worker, shard if isinstance(shard, Exploration) else shard.index)
             with self._explained():
-                return executor.submit(_run_on_worker, str(token), _release(), shard.index)
+                return executor.submit(work, str(token), _release())
 
         try:
-            with _token(draft.folder) as token:
+            with _token(pending.folder) as token:
                 yield partial(submit, token)
         except KilledWorker as error:
             raise PumpdbError(
@@ -204,18 +206,17 @@ def _search_for(fingerprint: str, engine: str, problem: Callable[[], "Problem"])
 
 def _warm_worker(problem: "Problem", fingerprint: str, engine: str) -> None:
     cold = not _searches
-    import_module("pumpdb.store.write.draft")
+    import_module("pumpdb.store.write.pending")
     search = _search_for(fingerprint, engine, lambda: problem)
     if cold:
         search.estimate()
 
 
-def _run_on_worker(token: str, release: str, index: int) -> "Finished":
+def _run_on_worker(shard: int | Exploration, token: str, release: str) -> "Finished":
     # A worker may have joined since the others were checked.
     if fault := _inspect_worker(token, release):
         raise ClusterError(f"A Dask worker {fault}. Put that right, then run the same command again.")
-    draft = _draft_in(Path(token).parent)
-    search = _search_for(draft.fingerprint, draft.engine, lambda: _problem_in(draft.folder))
+    pending = _pending_in(Path(token).parent)
     looked = time.monotonic()
 
     def abandoned() -> bool:
@@ -227,19 +228,23 @@ def _run_on_worker(token: str, release: str, index: int) -> "Finished":
         looked = time.monotonic()
         return False
 
-    return run_shard(draft, search, next(shard for shard in draft.plan.shards if shard.index == index), abandoned)
+    if isinstance(shard, Exploration):
+        return run_exploration(pending, _problem_in(pending.folder), shard, abandoned)
+    search = _search_for(pending.fingerprint, pending.engine, lambda: _problem_in(pending.folder))
+    return run_shard(pending, search, next(one for one in pending.plan.shards if one.index == shard), abandoned)
 
 
 @lru_cache(maxsize=1)
-def _draft_in(folder: Path) -> "Draft":
-    from pumpdb.store.write.draft import load_draft
+def _pending_in(folder: Path) -> "PendingBuild":
+    from pumpdb.store.write.pending import load_pending
 
-    draft = load_draft(folder)
-    if draft is None:
+    pending = load_pending(folder)
+    if pending is None:
         raise ClusterError(f"A Dask worker cannot read the plan in {folder}. Check that it may read the warehouse.")
-    return draft
+    return pending
 
 
+@lru_cache(maxsize=1)
 def _problem_in(folder: Path) -> "Problem":
     from pumpdb.network.bind import bind
 

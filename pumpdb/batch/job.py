@@ -1,81 +1,96 @@
-"""One profile's build, from the plan to the published manifest. Importing this loads the search."""
+"""What every build of a profile goes through, however it searches. Importing this loads the search."""
 
 import time
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pumpdb.batch import replay
-from pumpdb.batch.estimates import Sizing, TooBigError, beyond_any_ceiling, size_up, too_big
 from pumpdb.batch.options import Allowance
-from pumpdb.batch.reports import BuildResult, Listener, Progress, bytes_text, count_text, duration_text, stored_result
-from pumpdb.batch.workers import Pool, run_shards
+from pumpdb.batch.reports import BuildResult, Listener, Progress, Stage, stored_result
+from pumpdb.batch.sturdiness import Sturdiness, assess
+from pumpdb.batch.workers import Workers
 from pumpdb.core.errors import PumpdbError
-from pumpdb.hydraulics.choose import choose_engine
+from pumpdb.core.headroom import Headroom
+from pumpdb.hydraulics.epanet.own_day import own_day
 from pumpdb.hydraulics.skeleton_error import measure_error
 from pumpdb.network import cautions
-from pumpdb.network.bind import bind
-from pumpdb.scenario.model import Profile, Scenario
-from pumpdb.search.exact.search import Search
-from pumpdb.search.results import Estimate, Plan, StoppedError
+from pumpdb.network.problem import Problem
+from pumpdb.search.results import Plan, StoppedError, Tally
 from pumpdb.store.format.manifest import Manifest
 from pumpdb.store.lifecycle.cleanup import retire, tidy
 from pumpdb.store.lifecycle.writer import Writer
-from pumpdb.store.write.bands import consolidate, guess_edges
+from pumpdb.store.write.bands import consolidate
 from pumpdb.store.write.describe import describe_day
-from pumpdb.store.write.draft import Draft, Finished, begin_draft, find_draft
+from pumpdb.store.write.pending import Finished, PendingBuild, begin_build
 from pumpdb.store.write.picks import Stored
 from pumpdb.store.write.publish import publish
+
+HEADROOM_SHARE = 0.1
+"""Of a build's time, what it may add to measure headroom."""
+
+HEADROOM_SECONDS = 8.0
+"""What the profiles of a scenario may add between them besides, so that a few small ones are measured well."""
 
 
 @dataclass(frozen=True)
 class Setting:
     """What the jobs of one run share.
 
-    `ready` makes the warehouse and the pool ready for the first write. Once `out_of_time`, no more shards start. Once
-    `must_stop`, the work in hand is given up too.
+    `ready` makes the warehouse and the workers ready for the first write. Once `seconds_left` is negative, no more
+    shards start. Once `must_stop`, the work in hand is given up too.
     """
 
     writer: Writer
-    pool: Pool
+    workers: Workers
     ready: Callable[[], None]
     engine: str
     local_workers: int
     allowance: Allowance
-    out_of_time: Callable[[], bool]
+    seed: int
+    seconds_left: Callable[[], float]
     must_stop: Callable[[], bool]
     listener: Listener
 
+    def out_of_time(self) -> bool:
+        return self.seconds_left() < 0
 
-class Job:
-    def __init__(self, setting: Setting, scenario: Scenario, profile: Profile, fingerprint: str) -> None:
+
+class Job(ABC):
+    """One profile's build, from the plan to the published manifest."""
+
+    is_pool = False
+
+    def __init__(self, setting: Setting, problem: Problem, fingerprint: str, engine: tuple[str, str]) -> None:
         self._began = time.monotonic()
-        self._setting, self._scenario, self._profile, self._fingerprint = setting, scenario, profile, fingerprint
-        self._problem = bind(scenario, profile)
-        self._day = describe_day(self._problem)
-        self._engine, self._engine_reason = choose_engine(self._problem, setting.engine)
+        self._setting, self._problem, self._fingerprint = setting, problem, fingerprint
+        self._scenario, self._profile = problem.scenario, problem.profile
+        self._engine, self._engine_reason = engine
         self._finished: list[Finished] = []
-        self._expected_seconds: float | None = None
+        self._earlier_seconds = 0.0
 
-    def run(self) -> BuildResult:
-        setting, draft = self._setting, None
-        self._tell("planning", message=f"engine {self._engine}: {self._engine_reason}")
+    def run(self, unfinished: PendingBuild | None = None) -> BuildResult:
+        """Carry on with an unfinished build of these inputs if it was begun in the same way, or else begin anew."""
+        pending = None
         try:
-            setting.pool.warm_up(self._problem, self._fingerprint, self._engine)
-            search = Search(self._problem, engine=self._engine)
-            draft = self._resume() or self._begin(search)
-            earlier_seconds = draft.seconds_spent()
+            self._prepare()
+            if unfinished and (unfinished.engine, unfinished.is_pool) == (self._engine, self.is_pool):
+                pending = self._resume(unfinished)
+            pending = pending or self._begin()
+            self._earlier_seconds = pending.seconds_spent()
             try:
-                self._search(draft, search)
-                manifest = self._publish(draft, search, earlier_seconds)
+                self._search(pending)
+                self._tell("indexing", fraction=1.0)
+                self._finished.sort(key=lambda shard: shard.index)
+                manifest = self._finish(pending)
             except BaseException:
                 with suppress(OSError):
-                    draft.record_seconds(earlier_seconds + self._seconds)
+                    pending.record_seconds(self._earlier_seconds + self._seconds)
                 raise
         except StoppedError:
-            shards = f"{len(self._finished):,} of {len(draft.plan.shards):,} shards are" if draft else "Nothing is"
             return BuildResult(
                 scenario=self._scenario.name,
                 profile=self._profile.name,
@@ -83,10 +98,30 @@ class Job:
                 rows=self._rows,
                 engine=self._engine,
                 seconds=round(self._seconds, 3),
-                message=f"Stopped{' at the time limit' if setting.out_of_time() else ''}. {shards} done. "
+                pool=self.is_pool,
+                message=f"Stopped{' at the time limit' if self._setting.out_of_time() else ''}. "
+                f"{f'{self._headway(pending)} are' if pending else 'Nothing is'} done. "
                 "Run the same command to carry on.",
             )
         return stored_result(manifest, "built", self._seconds)
+
+    @abstractmethod
+    def _prepare(self) -> None:
+        """Load what the search needs, and say how it will be done."""
+
+    @abstractmethod
+    def _begin(self) -> PendingBuild: ...
+
+    @abstractmethod
+    def _search(self, pending: PendingBuild) -> None:
+        """Write the shards that are still to do, or raise StoppedError."""
+
+    @abstractmethod
+    def _finish(self, pending: PendingBuild) -> Manifest: ...
+
+    @abstractmethod
+    def _headway(self, pending: PendingBuild) -> str:
+        """How much of the search is done, such as "3 of 8 shards"."""
 
     @property
     def _seconds(self) -> float:
@@ -96,147 +131,111 @@ class Job:
     def _rows(self) -> int:
         return sum(shard.rows for shard in self._finished)
 
-    def _tell(self, stage: Any, **news: Any) -> None:
+    def _tell(self, stage: Stage, **news: Any) -> None:
         self._setting.listener(
             Progress(scenario=self._scenario.name, profile=self._profile.name, stage=stage, rows=self._rows, **news)
         )
 
-    def _resume(self) -> Draft | None:
-        writer = self._setting.writer
-        if not writer.locked:
-            return None
-        draft = find_draft(writer.root, self._scenario.name, self._profile.name, self._fingerprint, self._engine)
-        if draft:
-            self._setting.ready()
-            self._finished = draft.finished()
-            draft.delete_all_but(self._finished)
-            self._tell(
-                "planning", message=f"resuming with {len(self._finished):,} of {len(draft.plan.shards):,} shards"
-            )
-        return draft
+    def _resume(self, pending: PendingBuild) -> PendingBuild:
+        self._setting.ready()
+        self._finished = pending.finished()
+        pending.delete_all_but(self._finished)
+        self._tell("planning", message=f"resuming with {self._headway(pending)}")
+        return pending
 
-    def _size_up(self, estimate: Estimate, ceiling: float | None) -> Sizing:
-        setting, engine = self._setting, (self._engine, self._engine_reason)
-        workers = setting.pool.workers()
-        return size_up(self._problem, estimate, engine, ceiling, setting.writer.root, workers, setting.allowance)
-
-    def _plan_under_ceiling(self, search: Search, whole: Sizing) -> Plan:
-        """The ceiling, and so the size, is known only once the cheapest schedule is proven."""
-        setting, hours = self._setting, self._setting.allowance.hours
-        if refusal := beyond_any_ceiling(self._problem, whole, setting.allowance):
-            raise TooBigError(refusal)
-        self._tell("planning", message="proving the cheapest schedule, which the ceiling counts from")
-        try:
-            return search.plan(setting.local_workers, lambda: setting.must_stop() or self._seconds > hours * 3600)
-        except StoppedError:
-            if setting.must_stop():
-                raise
-        raise TooBigError(too_big(self._problem, f"its cheapest schedule was not proven in {hours:g} h (--max-hours)"))
-
-    def _begin(self, search: Search) -> Draft:
-        setting, plan, estimate = self._setting, None, search.estimate()
-        sizing = self._size_up(estimate, None)
-        if self._scenario.within_percent is not None:
-            plan = self._plan_under_ceiling(search, sizing)
-            estimate = search.estimate(plan)
-            sizing = self._size_up(estimate, plan.ceiling)
-        if not sizing.fits:
-            raise TooBigError(sizing.refusal)
-        plan = plan or search.plan(setting.local_workers, setting.must_stop)
-        self._expected_seconds = sizing.seconds
-        if sizing.rows:
-            expected = f"{count_text(sizing.rows)} schedules, {bytes_text(sizing.bytes)}"
-            self._tell("planning", message=f"expecting about {expected}, {duration_text(sizing.seconds)}")
-        setting.ready()
-        return begin_draft(
-            setting.writer.root,
+    def _begin_with(self, plan: Plan, edges: tuple[int, ...] = ()) -> PendingBuild:
+        self._setting.ready()
+        return begin_build(
+            self._setting.writer.root,
             self._scenario,
             self._profile,
-            day=self._day,
+            day=describe_day(self._problem),
             fingerprint=self._fingerprint,
             engine=self._engine,
             plan=plan,
-            edges=guess_edges(estimate),
+            edges=edges,
+            is_pool=self.is_pool,
         )
 
-    def _search(self, draft: Draft, search: Search) -> None:
-        setting, shards = self._setting, draft.plan.shards
-        weights = {shard.index: shard.weight or 1e-12 for shard in shards}
-        total, began = sum(weights.values()), time.monotonic()
-        left = left_at_first = total - sum(weights.pop(shard.index) for shard in self._finished)
-        waiting = [shard for shard in shards if shard.index in weights]
-        ends = None if self._expected_seconds is None else began + self._expected_seconds
-
-        def may_start() -> bool:
-            # However short the time limit, a run finishes some shard, so that repeated runs get to the end.
-            return self._rows <= setting.allowance.rows and (len(weights) == len(waiting) or not setting.out_of_time())
-
-        with setting.pool.running(draft, search) as submit:
-            for finished in run_shards(setting.pool, submit, waiting, may_start):
-                now = time.monotonic()
-                if finished:
-                    self._finished += finished
-                    left -= sum(weights.pop(shard.index) for shard in finished)
-                    if len(waiting) - len(weights) >= setting.pool.workers():
-                        ends = now + (now - began) * left / max(left_at_first - left, 1e-12)
-                seconds_left = None if ends is None else max(ends - now, 0.0)
-                self._tell("searching", fraction=min(max(1 - left / total, 0.0), 1.0), seconds_left=seconds_left)
-                if weights and setting.must_stop():
-                    raise StoppedError
-        if weights and self._rows > setting.allowance.rows:
-            excess = f"it has passed {setting.allowance.rows:,.0f} schedules (raise --max-rows to carry on from here)"
-            raise TooBigError(too_big(self._problem, excess))
-        if weights:
-            raise StoppedError
-
-    def _publish(self, draft: Draft, search: Search, earlier_seconds: float) -> Manifest:
+    def _replay(self, stored: Stored, **scope: Any) -> replay.Replay:
+        """A build that EPANET does not bear out ends here."""
         setting = self._setting
-        self._tell("indexing", fraction=1.0)
-        finished = sorted(self._finished, key=lambda shard: shard.index)
-        parts = [part for shard in finished for part in shard.parts]
-        stored = Stored(
-            draft.folder,
-            draft.columns,
-            draft.scales,
-            consolidate(draft.folder, draft.columns, parts, setting.local_workers),
-        )
         self._tell("verifying", fraction=1.0)
-        verification, rejected, standing = replay.replay(
+        replayed = replay.replay(
             self._problem,
             stored,
-            sample=replay.BUILD_SAMPLE,
             seed=self._fingerprint,
             workers=setting.local_workers,
             should_stop=setting.must_stop,
+            **scope,
         )
-        if cause := replay.distrust(verification):
-            retire(draft.folder)
-            remedy = "Build it with --engine epanet." if self._engine == "native" else "Try `pumpdb explain` on it."
+        if cause := replay.distrust(replayed.verification):
+            retire(stored.folder)
+            native = self._engine == "native" and not self.is_pool
+            remedy = "Build it with --engine epanet." if native else "Try `pumpdb explain` on it."
             raise PumpdbError(
                 f'{self._scenario.source}: profile "{self._profile.name}" was not published. {cause} {remedy}'
             )
-        notes = [*cautions.on_profile(self._scenario, self._profile), replay.warning(verification)]
-        if verification.disagreements and rejected:
-            notes.append(f"The {len(rejected):,} replayed schedule(s) that EPANET rejects were left out.")
-        skeleton_error = measure_error(self._scenario, self._profile, list(map(replay.counts_of, standing)))
-        if skeleton_error:
+        return replayed
+
+    def _banded(self, stored: Stored) -> Stored:
+        parts = consolidate(stored.folder, stored.columns, stored.parts, self._setting.local_workers)
+        return stored._replace(parts=parts)
+
+    def _assess(
+        self, stored: Stored, hints: Sequence[str] = (), known: Mapping[str, Headroom] | None = None
+    ) -> Sturdiness:
+        self._tell("stressing", fraction=1.0)
+        seconds = HEADROOM_SHARE * (self._earlier_seconds + self._seconds)
+        return assess(
+            self._problem,
+            stored,
+            engine=None if self.is_pool else self._engine,
+            seconds=seconds + HEADROOM_SECONDS / len(self._scenario.profiles),
+            hints=hints,
+            known=known or {},
+            should_stop=self._setting.must_stop,
+        )
+
+    def _publish(
+        self,
+        pending: PendingBuild,
+        stored: Stored,
+        replayed: replay.Replay,
+        sturdiness: Sturdiness,
+        tally: Tally,
+        **findings: Any,
+    ) -> Manifest:
+        scenario, verification = self._scenario, replayed.verification
+        cautioned = tuple(cautions.on_problem(self._problem))
+        notes = [*cautioned, replay.warning(verification)]
+        if verification.disagreements and replayed.rejected:
+            notes.append(f"The {len(replayed.rejected):,} replayed schedule(s) that EPANET rejects were left out.")
+        if verification.dropped:
+            notes.append(f"The {len(verification.dropped):,} schedule(s) found to be missing were added.")
+        standing = [self._problem.decisions.parse(pick.schedule) for pick in replayed.standing]
+        if skeleton_error := measure_error(scenario, self._profile, standing):
             notes.append(skeleton_error["note"])
+        source = Path(scenario.source)
         manifest = publish(
-            draft,
-            day=self._day,
-            parts=stored.without(rejected),
-            tally=sum((shard.tally for shard in finished), draft.plan.tally),
-            within_percent=self._scenario.within_percent,
+            pending,
+            parts=stored.parts,
+            tally=tally,
+            within_percent=scenario.within_percent,
             verification=verification,
             engine_reason=self._engine_reason,
-            seconds=earlier_seconds + self._seconds,
-            notes=list(filter(None, notes)),
-            dead_end=None if parts else search.dead_end(),
+            notes=tuple(filter(None, notes)),
             skeleton_error=skeleton_error,
-            source=source.name if (source := Path(self._scenario.source)).is_absolute() else source.as_posix(),
-            robust=self._scenario.robust,
-            cautions=tuple(cautions.on_profile(self._scenario, self._profile)),
+            own_day=own_day(self._problem),
+            best_end_volume=stored.best_end_volume(),
+            cautions=cautioned,
+            robust=scenario.robust,
+            headroom=sturdiness.headroom,
+            sturdy=sturdiness.sturdy,
+            source=source.name if source.is_absolute() else source.as_posix(),
+            seconds=self._earlier_seconds + self._seconds,
+            **findings,
         )
         with suppress(OSError):
-            tidy(draft.folder)
+            tidy(pending.folder)
         return manifest

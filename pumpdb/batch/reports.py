@@ -8,6 +8,7 @@ from pumpdb.store.format.manifest import Manifest
 from pumpdb.store.format.outcome import why_empty
 
 Status = Literal["built", "repaired", "unchanged", "stopped", "refused", "invalid", "failed"]
+Stage = Literal["planning", "searching", "indexing", "verifying", "stressing", "done"]
 
 STOPPED_STATUS = 75
 """The exit status of a run that left work for the next one: EX_TEMPFAIL of sysexits.h."""
@@ -20,6 +21,7 @@ class BuildResult:
     """What became of one profile, or of a whole scenario (with no `profile`) that could not be used.
 
     `message` says why a profile was not built, or why it has no schedules. `rows` of a stopped build is those so far.
+    A `pool` holds the optimiser's choice of schedules. `saving` is the cheapest one's, against the own day.
     """
 
     scenario: str
@@ -34,6 +36,8 @@ class BuildResult:
     seconds: float = 0.0
     message: str = ""
     warnings: tuple[str, ...] = ()
+    pool: bool = False
+    saving: float | None = None
 
 
 def stored_result(manifest: Manifest, status: Status, seconds: float = 0.0) -> BuildResult:
@@ -50,6 +54,8 @@ def stored_result(manifest: Manifest, status: Status, seconds: float = 0.0) -> B
         seconds=round(seconds, 3),
         message="" if manifest.rows else why_empty(manifest),
         warnings=manifest.notes,
+        pool=manifest.pool is not None,
+        saving=manifest.saving,
     )
 
 
@@ -67,7 +73,7 @@ class Progress:
 
     scenario: str
     profile: str | None
-    stage: Literal["planning", "searching", "indexing", "verifying", "done"]
+    stage: Stage
     fraction: float = 0.0
     rows: int = 0
     seconds_left: float | None = None

@@ -1,7 +1,10 @@
 """The versions of the code on which stored results depend."""
 
-from pumpdb.hydraulics.engine import ENGINE_VERSION
+from pumpdb.core.optional import require_wntr
 from pumpdb.scenario.model import Scenario
+
+ENGINE_VERSION = 2
+"""Part of every build's fingerprint. Raise it when a change to the rules or a solver can alter a stored result."""
 
 
 def solver_versions() -> str:
@@ -17,4 +20,5 @@ def versions_for(scenario: Scenario) -> str:
         return solver_versions()
     from importlib.metadata import version
 
+    require_wntr("[skeleton]")
     return f"{solver_versions()}, WNTR {version('wntr')}"

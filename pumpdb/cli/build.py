@@ -51,17 +51,18 @@ def build(
     scheduler: Annotated[
         str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on Dask, as in tcp://host:8786.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Build even what is unchanged.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Build even what is unchanged. A pool grows.")] = False,
     time_limit: Annotated[
         str | None,
         typer.Option("--time-limit", metavar="TIME", help="Stop cleanly after this long: seconds, or 45m, 6h, 1h30m."),
     ] = None,
     max_rows: MaxRowsOption = options.MAX_ROWS,
     max_hours: MaxHoursOption = options.MAX_HOURS,
+    seed: Annotated[int, typer.Option("--seed", metavar="N", help="Varies the optimiser's steps for a pool.")] = 0,
     warehouse: WarehouseOption = DEFAULT_WAREHOUSE,
     output: FormatOption = Format.TABLE,
 ) -> None:
-    """Enumerate and store every feasible schedule.
+    """Store every feasible schedule, or a pool of cheap ones, as [search] method says.
 
     Profiles whose inputs are unchanged are skipped, interrupted ones resume, and damaged ones are repaired. One bad
     scenario does not stop the others. Exit status: 0 done, 1 something failed, 2 bad input or too big, 75 stopped at
@@ -86,6 +87,7 @@ def build(
             time_limit_seconds=seconds,
             max_rows=max_rows,
             max_hours=max_hours,
+            seed=seed,
             keep_going=True,
             progress=progress,
             should_stop=lambda: bool(caught),
@@ -105,9 +107,9 @@ def build(
 
 
 def print_summary(rows: list[dict], columns: list[str]) -> None:
-    """A table of builds. The ceiling is shown only if one has it, and the currency beside the costs."""
-    if not any(row["ceiling"] is not None for row in rows):
-        columns = [column for column in columns if column != "ceiling"]
+    """A table of builds. A ceiling or a saving is shown only if one has it, and the currency beside the costs."""
+    unused = [column for column in ("ceiling", "saving") if all(row[column] is None for row in rows)]
+    columns = [column for column in columns if column not in unused]
     currencies = {row["currency"] for row in rows if row["best_cost"] is not None}
     unit = f" ({min(currencies)})" if len(currencies) == 1 and min(currencies) else ""
     if len(currencies) > 1:

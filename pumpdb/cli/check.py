@@ -1,5 +1,6 @@
 """`pumpdb check`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -30,7 +31,8 @@ def check(
     """Validate a scenario, and estimate its build.
 
     Rows, time and disk come from random probes of the search tree, each with an interval of about 95%. If `build`
-    would refuse the job, it says what would make it fit. Nothing is written.
+    would refuse the job, it says what would make it fit; if it would store a pool, it says that.
+    Nothing is written.
 
     Example: pumpdb check town.toml --workers 8
     """
@@ -65,6 +67,14 @@ def _describe(sizing: "Sizing") -> None:
 
     say(f"\n{sizing.scenario}, profile {sizing.profile}")
     say(f"  engine     {sizing.engine}: {sizing.engine_reason}")
+    if sizing.method == "optimise":
+        say("  schedules  a pool of cheap ones, as many as the optimiser finds in the time")
+        say(f"  time       about {duration_text(sizing.seconds)} ([search] minutes) with {sizing.workers} worker(s)")
+        say("  build      a pool")
+        return
+    if math.isinf(sizing.seconds):
+        say(f"  build      {_VERDICTS[sizing.fits]}")
+        return
     say(f"  schedules  {about(count_text, sizing.rows, sizing.rows_interval) if sizing.rows else 'no probe found one'}")
     if sizing.ceiling is not None:
         say(f"  ceiling    only schedules costing up to {sizing.ceiling:.2f} are kept")

@@ -84,6 +84,7 @@ def _detail(progress: "Progress") -> str:
             "planning": "planning (a first run compiles the solver)",
             "indexing": "indexing",
             "verifying": "replaying in EPANET",
+            "stressing": "measuring headroom",
         }.get(progress.stage, "")
     left = "" if progress.seconds_left is None else f", about {duration_text(progress.seconds_left)} left"
     return f"{progress.rows:,} schedules{left}"
@@ -106,5 +107,6 @@ def _result_lines(name: str, result: "BuildResult") -> list[str]:
         lines = [f"{name}: unchanged"]
     else:
         ceiling = "" if result.ceiling is None else f" under a cost ceiling of {result.ceiling:.2f}"
-        lines = [f"{name}: {result.status} {result.rows:,} schedules{ceiling} in {duration_text(result.seconds)}"]
+        rows = f"{'a pool of ' * result.pool}{result.rows:,} schedules"
+        lines = [f"{name}: {result.status} {rows}{ceiling} in {duration_text(result.seconds)}"]
     return [*lines, *filter(None, [result.message]), *(f"Warning: {name}: {text}" for text in result.warnings)]

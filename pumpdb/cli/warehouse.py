@@ -12,7 +12,7 @@ from pumpdb.cli.common import DEFAULT_WAREHOUSE, Format, FormatOption, Warehouse
 
 
 def list_builds(warehouse: WarehouseOption = DEFAULT_WAREHOUSE, output: FormatOption = Format.TABLE) -> None:
-    """Show what the warehouse holds, and when it was built.
+    """Show what the warehouse holds, what it saves against the own day, and when it was built.
 
     Example: pumpdb list --format json
     """
@@ -33,11 +33,15 @@ def list_builds(warehouse: WarehouseOption = DEFAULT_WAREHOUSE, output: FormatOp
             row["EPANET agrees"] = (
                 f"{row['replayed'] - row['disagreements']} of {row['replayed']}" if row["replayed"] else None
             )
-        columns = ["scenario", "profile", "status", "rows", "best_cost", "ceiling", "size", "engine", "built_at"]
-        print_summary(rows, [*columns, "EPANET agrees"])
+            if row["saving_percent"] is not None:
+                row["saving"] = f"{row['saving']:.2f} ({row['saving_percent']:.1f}%)"
+        columns = ["scenario", "profile", "status", "rows", "best_cost", "saving", "ceiling", "size", "engine"]
+        print_summary(rows, [*columns, "built_at", "EPANET agrees"])
     for one in listed:
         if one.message:
             note(f"Note: {one.message}")
+        if one.caveats:
+            note(f"Note: {one.scenario}/{one.profile}: {' '.join(one.caveats)}")
     if not listed:
         note(f"The warehouse {warehouse} is empty. Fill it with `pumpdb build FILE`, or try `pumpdb demo`.")
 

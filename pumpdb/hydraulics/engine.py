@@ -8,9 +8,6 @@ from numpy.typing import NDArray
 from pumpdb.network.model import Floats, Ints
 from pumpdb.network.problem import Problem
 
-ENGINE_VERSION = 1
-"""Part of every build's fingerprint. Raise it when a change can alter a stored result."""
-
 END_LEVEL_TOLERANCE_FT = 1e-6
 """A tank that has not moved must not fail the end-level rule through rounding."""
 

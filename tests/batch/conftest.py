@@ -3,7 +3,8 @@ import math
 import pytest
 
 import pumpdb
-from pumpdb.api import build, check
+from pumpdb.api import check
+from pumpdb.batch import run as building
 from pumpdb.search.exact.search import Search
 from tests.batch.support import CUT_PLAN, content, hurry, write_scenario
 
@@ -17,7 +18,7 @@ def several_shards(monkeypatch):
 @pytest.fixture(autouse=True)
 def no_race_with_the_clock(monkeypatch):
     """Compiling, or a loaded machine, may use up any allowance of seconds."""
-    monkeypatch.setattr(build, "GRACE_SECONDS", math.inf)
+    monkeypatch.setattr(building, "GRACE_SECONDS", math.inf)
     monkeypatch.setattr(check, "_CEILING_SECONDS", math.inf)
 
 

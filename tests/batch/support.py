@@ -8,7 +8,7 @@ from functools import partialmethod
 import duckdb
 from typer.testing import CliRunner
 
-from pumpdb.batch import replay
+from pumpdb.batch import job, replay
 from pumpdb.cli import app
 from pumpdb.core.bundled import SCENARIOS
 from pumpdb.search.exact.search import Search
@@ -82,6 +82,9 @@ def hurry(assign=setattr):
     assign(database, "_SETTLE_SECONDS", 0)
     assign(replay, "BUILD_SAMPLE", 3)
     assign(replay, "CHEAPEST", 3)
+    assign(replay, "NEIGHBOURS", 3)
+    assign(job, "HEADROOM_SECONDS", 0)
+    assign(job, "HEADROOM_SHARE", 0)
 
 
 def cli(*arguments):
@@ -93,5 +96,5 @@ def processes():
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["pytest", "pumpdb.cli", "pumpdb.batch.job", "tests.batch.warm"])
+    context.set_forkserver_preload(["pytest", "pumpdb.cli", "pumpdb.batch.enumeration", "tests.batch.warm"])
     return context

@@ -14,14 +14,15 @@ from importlib import metadata
 import pytest
 
 import pumpdb
-from pumpdb.api import build, check
+from pumpdb.api import check
+from pumpdb.batch import run as building
 from pumpdb.batch import versions
 from pumpdb.core.bundled import SCENARIOS
 from pumpdb.network import toolkit
 from pumpdb.scenario.model import Skeleton
 from pumpdb.search.exact.search import Search
 from pumpdb.store.lifecycle.published import find_manifest, stored_scenario
-from pumpdb.store.write import draft
+from pumpdb.store.write import pending
 from tests.batch.support import cli, content, profiles, sql, stray_files, write_scenario
 
 pytestmark = pytest.mark.usefixtures("quick")
@@ -156,7 +157,7 @@ def test_a_fault_in_one_search_fails_that_profile_alone(tmp_path, root, monkeypa
     assert [row["status"] for row in csv.DictReader(io.StringIO(result.stdout))] == ["failed", "built"]
 
 
-def test_a_profile_with_no_feasible_schedule_is_stored_with_where_it_died(tmp_path, root):
+def test_a_profile_with_no_feasible_schedule_is_stored_with_the_period_at_fault(tmp_path, root):
     town = write_scenario(tmp_path, more='[[limits.max_pumps]]\nduring = "00:00-24:00"\npumps = 0')
     explained = pumpdb.explain(town, "000000")
     result = cli("build", town, "--warehouse", root)
@@ -223,7 +224,7 @@ def test_a_force_that_was_given_up_leaves_nothing_and_weakens_no_later_one(tmp_p
 def test_work_in_hand_is_given_up_when_the_grace_after_the_time_limit_ends(town, root, monkeypatch, shards_run):
     def outstay(progress):
         if progress.stage == "searching":
-            monkeypatch.setattr(build, "GRACE_SECONDS", -7200)
+            monkeypatch.setattr(building, "GRACE_SECONDS", -7200)
 
     (result,) = pumpdb.build(town, warehouse=root, time_limit_seconds=3600, workers=1, progress=outstay)
     assert (result.status, len(shards_run) <= 1) == ("stopped", True)
@@ -231,7 +232,7 @@ def test_work_in_hand_is_given_up_when_the_grace_after_the_time_limit_ends(town,
 
 def test_shards_of_another_release_are_not_mixed_with_ours(town, root, uninterrupted, shards_run, monkeypatch):
     assert statuses(town, warehouse=root, time_limit_seconds=0.001, workers=1) == ["stopped"]
-    monkeypatch.setattr(draft, "__version__", "99")
+    monkeypatch.setattr(pending, "__version__", "99")
     assert statuses(town, warehouse=root) == ["built"]
     assert shards_run.count(shards_run[0]) == 2
     assert content(root) == uninterrupted
@@ -297,7 +298,14 @@ def test_a_job_too_big_is_refused_before_it_starts(town, root, monkeypatch, shar
         monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "free")(1000))
     result = cli("build", town, "--warehouse", root, *options.split())
     assert result.exit_code == 2
-    for advice in (words, "period_minutes = 120", "max_starts = 1", "fewer scheduled pumps", "within_percent"):
+    for advice in (
+        words,
+        "period_minutes = 120",
+        "max_starts = 1",
+        "fewer scheduled pumps",
+        "within_percent",
+        "optimise",
+    ):
         assert advice in result.stderr
     assert not shards_run
     assert not root.exists()
@@ -372,11 +380,14 @@ def test_demo_builds_the_bundled_scenario_and_shows_its_best(tmp_path, root, mon
 
     # The demo's own day has millions of schedules, so this is its first hours.
     shutil.copy(SCENARIOS / "anytown.inp", tmp_path)
-    text = (SCENARIOS / "anytown.toml").read_text(encoding="utf-8")
-    (tmp_path / "anytown.toml").write_text(f"{text}\n[horizon]\nhours = 4\n", encoding="utf-8")
+    for name in ("anytown.toml", "anytown-robust.toml"):
+        text = (SCENARIOS / name).read_text(encoding="utf-8")
+        (tmp_path / name).write_text(f"{text}\n[horizon]\nhours = 4\n", encoding="utf-8")
     monkeypatch.setattr(demo, "SCENARIOS", tmp_path)
     shown = json.loads(cli("demo", "--warehouse", root, "--format", "json").stdout)
-    assert len(pumpdb.list_builds(warehouse=root)) == 3
+    assert [one.scenario for one in pumpdb.list_builds(warehouse=root)] == ["anytown"] * 3 + ["anytown-robust"]
     assert [(row["schedule"], row["cost"]) for row in shown] == sql(
-        root, "SELECT schedule, cost FROM schedules WHERE profile = 'base' ORDER BY cost, schedule LIMIT 5"
+        root, "SELECT schedule, cost FROM schedules WHERE scenario = 'anytown-robust' ORDER BY cost, schedule LIMIT 5"
     )
+    told = cli("demo", "--warehouse", root).stderr
+    assert told.index("2% more or less demand") < told.index("cheapest day of all")

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import pumpdb
-from pumpdb.api import build
 from pumpdb.batch import replay
+from pumpdb.batch import run as building
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.search.exact.search import Search
 from pumpdb.search.results import Found
@@ -64,7 +64,7 @@ def test_a_byte_that_rots_unseen_is_found_by_build_or_in_a_large_warehouse_by_ve
     flip_a_byte(next(root.rglob("*.parquet")), keep_time=True)
     assert pumpdb.build(town, warehouse=root)[0].status == "repaired"
 
-    monkeypatch.setattr(build, "_READ_THROUGH_BYTES", 0)
+    monkeypatch.setattr(building, "_READ_THROUGH_BYTES", 0)
     monkeypatch.setattr(integrity, "_ALWAYS_READ_BYTES", 0)
     flip_a_byte(next(root.rglob("*.parquet")), keep_time=True)
     assert not pumpdb.verify(warehouse=root)[0].ok
@@ -162,8 +162,44 @@ def test_too_much_disagreement_is_not_published(town, root, uninterrupted, monke
 def test_verify_fails_a_build_that_epanet_no_longer_bears_out(town, root, monkeypatch):
     with monkeypatch.context() as patch:
         spoil(patch, with_impostors(["000000"]))
-        patch.setattr("pumpdb.store.write.picks.Stored.without", lambda self, _: self.parts)
+        patch.setattr("pumpdb.store.write.picks.Stored.without", lambda self, _: self)
         pumpdb.build(town, warehouse=root, workers=1)
     result = cli("verify", "--warehouse", root, "--sample", 0)
     assert result.exit_code == 1
     assert "EPANET rejects the cheapest schedule, 000000" in result.stderr
+
+
+def dropping(unwanted):
+    def change(found):
+        texts = ["".join(map(str, digits)) for digits in found.counts[0].T.tolist()]
+        return Found(*(np.ascontiguousarray(array[..., [not unwanted(text) for text in texts]]) for array in found))
+
+    return change
+
+
+def test_a_wrongly_dropped_schedule_is_found_among_the_neighbours_and_added(town, root, monkeypatch):
+    pumpdb.build(town, warehouse=root)
+    every = sql(root, "SELECT schedule, cost FROM schedules ORDER BY cost, schedule")
+    monkeypatch.setattr(replay, "NEIGHBOURS", 100)
+    monkeypatch.setattr(replay, "CHEAPEST", 20)
+    spoil(monkeypatch, dropping(lambda text: text == every[0][0]))
+    (result,) = pumpdb.build(town, warehouse=root, force=True)
+    assert find_manifest(root, "town").verification.dropped == (every[0][0],)
+    assert "others may be missing" in result.warnings[0]
+    assert dict(sql(root, "SELECT schedule, cost FROM schedules")) == pytest.approx(dict(every), abs=0.01)
+    assert pumpdb.Warehouse(root).best("town")[0].schedule == every[0][0]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(replay, "NEIGHBOURS", 0)
+        pumpdb.build(town, warehouse=root, force=True)
+    (verified,) = pumpdb.verify(warehouse=root, sample=0)
+    assert f"EPANET accepts {every[0][0]}, which is cheaper" in verified.faults[0]
+
+
+def test_a_search_that_drops_many_schedules_is_not_published(town, root, monkeypatch):
+    monkeypatch.setattr(replay, "NEIGHBOURS", 100)
+    monkeypatch.setattr(replay, "CHEAPEST", 20)
+    spoil(monkeypatch, dropping(lambda text: text[-1] == "1"))
+    with pytest.raises(pumpdb.PumpdbError, match=r"was not published.*the search dropped"):
+        pumpdb.build(town, warehouse=root)
+    assert not pumpdb.list_builds(warehouse=root)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pumpdb.core.assignment import rises
+from pumpdb.core.assignment import max_starts, rises
 from pumpdb.core.reasons import Reason
 from pumpdb.core.schedule import COST_DECIMALS
 from pumpdb.scenario.model import Horizon, Limits, ModelFile, Profile, Scenario, Station
@@ -11,7 +11,7 @@ from pumpdb.store.format.inputs import fingerprint
 from pumpdb.store.format.manifest import Day, Verification
 from pumpdb.store.lifecycle.writer import Writer
 from pumpdb.store.write.bands import consolidate
-from pumpdb.store.write.draft import begin_draft
+from pumpdb.store.write.pending import begin_build
 from pumpdb.store.write.publish import publish
 
 ENERGY_UNIT_KWH = 0.01
@@ -57,6 +57,8 @@ def random_found(day, rows, seed=0):
         peak_kw.astype(np.float32),
         np.round(random.uniform(0, 0.5, rows), 3).astype(np.float32),
         np.round(random.uniform(0, 9, rows), 2).astype(np.float32),
+        np.array([max_starts(one, day.stations, day.limits.cyclic) for one in counts.transpose(2, 0, 1).tolist()]),
+        np.zeros(rows, np.float32),
     )
 
 
@@ -81,7 +83,7 @@ def publish_found(
     shards = tuple(Shard(index, ((index,),), 1.0) for index in range(len(blocks)))
     with Writer(root, "build") as writer:
         writer.lock()
-        draft = begin_draft(
+        pending = begin_build(
             root,
             scenario,
             chosen,
@@ -93,13 +95,12 @@ def publish_found(
         )
         parts = []
         for index, block in enumerate(blocks):
-            parts += draft.write_shard(index, lambda sink, block=block: sink(block) or tally).parts
+            parts += pending.write_shard(index, lambda sink, block=block: sink(block) or tally).parts
         tally.counts[:, Reason.OK] = sum(part.rows for part in parts)
         tally.counts[:, Reason.TANK_EMPTY] = 1
         manifest = publish(
-            draft,
-            day=day,
-            parts=consolidate(draft.folder, draft.columns, parts),
+            pending,
+            parts=consolidate(pending.folder, pending.columns, parts),
             tally=tally,
             within_percent=None if ceiling is None else 5.0,
             verification=Verification(),

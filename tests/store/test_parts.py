@@ -142,7 +142,7 @@ def test_picks_are_seeded_and_can_be_taken_out(tmp_path, tiny_bands):
     assert len(set(sample)) == 60
     assert sorted(pick[:2] for pick in before.sample(10_000, seed=1)) == ranked(found)
     unwanted = {*sample, *before.cheapest(20)}
-    after = before._replace(parts=before.without(unwanted))
+    after = before.without(unwanted)
     assert [pick[:2] for pick in after.cheapest(900)] == sorted({*ranked(found)} - {pick[:2] for pick in unwanted})
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from pumpdb.scenario.model import Profile, Scenario
+from pumpdb.scenario.model import Profile, Scenario, SearchOptions
 from pumpdb.scenario.record import from_record, to_record
 from pumpdb.store.format import paths
-from pumpdb.store.format.files import digest, read_json, sha256_of, write_bytes, write_json
+from pumpdb.store.format.files import digest, read_json, sha256_of, write_json, write_stored
 from pumpdb.store.format.manifest import StoredFile
 
 _LABELS = ("name", "source", "network")
@@ -19,7 +19,8 @@ def fingerprint(scenario: Scenario, profile: Profile, versions: object) -> str:
 
     Paths, file times, comments in the scenario file and the other profiles cannot.
     """
-    record = to_record(replace(scenario, profiles=(profile,)))
+    search = SearchOptions() if scenario.search.method == "enumerate" else scenario.search
+    record = to_record(replace(scenario, profiles=(profile,), search=search))
     content = {key: value for key, value in record.items() if key not in _LABELS}
     return digest([paths.FORMAT, versions, _text_sha256(scenario.network.text), content])
 
@@ -34,7 +35,7 @@ def write_inputs(folder: Path, scenario: Scenario, profile: Profile) -> tuple[St
     # The folders that the originals were in mean nothing where the warehouse is read.
     record |= {key: Path(record[key]).name for key in ("source", "network")}
     write_json(folder / paths.SCENARIO, record)
-    write_bytes(folder / paths.MODEL, scenario.network.text.encode())
+    write_stored(folder / paths.MODEL, scenario.network.text.encode())
     written = (folder / paths.SCENARIO, folder / paths.MODEL)
     return tuple(StoredFile(path.name, path.stat().st_size, sha256_of(path)) for path in written)
 

@@ -102,7 +102,9 @@ class Verification:
     """What replaying the cheapest schedules and a random sample in EPANET showed.
 
     `sample_disagreements` counts the real ones in the random sample alone, which is what a rate can be read from.
-    `in_both` counts the schedules that are among the cheapest and in the sample too.
+    `in_both` counts the schedules that are among the cheapest and in the sample too. `neighbours` counts the
+    unstored schedules near the cheapest that were replayed, and `dropped` has those of them that EPANET accepts,
+    cheapest first. `stored_neighbours` counts the ones passed over meanwhile because they are stored.
     """
 
     cheapest: int = 0
@@ -112,6 +114,9 @@ class Verification:
     differences: tuple[Difference, ...] = ()
     cheapest_stood: bool = True
     in_both: int = 0
+    neighbours: int = 0
+    stored_neighbours: int = 0
+    dropped: tuple[str, ...] = ()
 
     @property
     def replayed(self) -> int:
@@ -156,6 +161,10 @@ class Day:
     def decisions(self) -> Decisions:
         return Decisions(self.stations, self.valves, self.periods, self.period_seconds, self.limits.cyclic)
 
+    def spells_like(self, decisions: Decisions) -> bool:
+        """Whether its schedules can be tried as schedules of those."""
+        return (self.decisions.rows, self.periods) == (decisions.rows, decisions.periods)
+
     def clock_seconds(self, period: int) -> int:
         """The clock time at which a period, counted from zero, begins."""
         return (self.start_clock_seconds + period * self.period_seconds) % DAY_SECONDS
@@ -194,11 +203,17 @@ class PoolRecord:
     """How the optimiser filled a pool. `nearest` tells the nearest day, where it found nothing feasible.
 
     `seconds` is its time by the clock, with that of the earlier pools of the same inputs which this one grew from.
+    `basis` is the fingerprint of those inputs, less `[search]`. `run` names the last of the optimiser's `runs`, and
+    `tried` has the `origin` of each other profile's build whose schedules were tried here.
     """
 
     seconds: float
     seed: int = 0
     nearest: str = ""
+    basis: str = ""
+    runs: int = 1
+    run: str = ""
+    tried: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -209,9 +224,11 @@ class Manifest:
     the partial schedules kept ("ok") and pruned, by lower-case reason. Times are UTC, in ISO 8601. `seconds` is the
     time spent, over all the runs it took. `skeleton_error` compares a skeletonised network with the full model.
     `dead_end`, for a build with no rows, is like `search_stats` but without bounds, which hide the limit at fault.
+    `dead_end_notes` name the places at fault.
     `pool` is None unless the rows are the optimiser's choice. `cautions` go with every answer; `notes` repeats them.
     `headroom` is by schedule, for the cheapest ones and for `sturdy`: the cheapest known that is not fragile, and then
     each dearer one known that has fewer starts. Format 1 has none of these, nor an `own_day`.
+    `best_end_volume` is the water that the cheapest schedule leaves in the tanks.
     `source` is the scenario's file as it was named, without its folders if they were absolute.
     `folder` is where it was read from, and is not stored.
     """
@@ -238,12 +255,14 @@ class Manifest:
     dead_end: tuple[Mapping[str, int], ...] = ()
     skeleton_error: Mapping[str, Any] | None = None
     epanet_version: str | None = None
+    dead_end_notes: tuple[str, ...] = ()
     pool: PoolRecord | None = None
     own_day: OwnDay | None = None
     cautions: tuple[str, ...] = ()
     robust: Robust | None = None
     headroom: Mapping[str, Headroom] = field(default_factory=dict, repr=False)
     sturdy: tuple[Sturdy, ...] = ()
+    best_end_volume: float | None = None
     source: str = ""
     format: int = paths.FORMAT
     folder: Path = field(default=Path(), compare=False)
@@ -264,6 +283,16 @@ class Manifest:
     def complete(self) -> bool:
         """Whether it holds every feasible schedule, and not only a pool or those under a ceiling."""
         return self.ceiling is None and self.pool is None
+
+    @property
+    def origin(self) -> str:
+        """Names the search that gave these rows. A pool keeps it when it takes in the schedules of other profiles."""
+        return self.pool.run if self.pool else self.folder.name
+
+    def has_yet_to_try(self, other: "Manifest") -> bool:
+        """Whether this is a pool that has not been offered the schedules of that other profile."""
+        alike = other.profile != self.profile and other.day.spells_like(self.day.decisions) and other.rows > 0
+        return self.pool is not None and alike and self.pool.tried.get(other.profile) != other.origin
 
     @property
     def saving(self) -> float | None:

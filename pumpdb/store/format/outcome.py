@@ -1,6 +1,6 @@
 """A build's result in words."""
 
-from pumpdb.core.reasons import death_in_words
+from pumpdb.core.reasons import infeasible_in_words
 from pumpdb.store.format.manifest import Manifest
 
 
@@ -8,7 +8,7 @@ def why_empty(manifest: Manifest) -> str:
     """Why a build has no rows."""
     if manifest.pool:
         return (
-            f'No feasible schedule for profile "{manifest.profile}" of "{manifest.scenario}" was found in the time '
+            f'A feasible schedule for profile "{manifest.profile}" of "{manifest.scenario}" was not found in the time '
             f"({manifest.pool.seconds:,.0f} s), though one may exist. {manifest.pool.nearest}".rstrip()
             + " Raise [search] minutes, or ease the limits."
         )
@@ -20,5 +20,6 @@ def why_empty(manifest: Manifest) -> str:
         )
     for stats in (manifest.dead_end, manifest.search_stats):
         if not all(counts["ok"] for counts in stats):
-            return f"{opening}: {death_in_words(stats, manifest.day.start_clock_seconds, manifest.day.period_seconds)}"
+            words = infeasible_in_words(stats, manifest.day.start_clock_seconds, manifest.day.period_seconds)
+            return " ".join([f"{opening}: {words}", *manifest.dead_end_notes])
     return f"{opening}: EPANET rejected all {manifest.verification.rejected:,} that the search found."

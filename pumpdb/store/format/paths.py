@@ -24,7 +24,7 @@ FORCED = "forced.json"
 DATA = "data"
 
 # In `data`, beside the scenarios' folders.
-ROLL = "published"
+REGISTRY = "published"
 
 # In a scenario's folder.
 PROFILE_ORDER = "profiles.json"
@@ -39,6 +39,7 @@ MODEL = "model.inp"
 SCENARIO = "scenario.json"
 
 _NAMED_FOLDER = re.compile(r"[a-z0-9_]+-[0-9a-f]{12}")
+_SHARD_RECORD = re.compile(r"shard-([0-9]+)\.json")
 _BUILD_FOLDER = re.compile(r"[0-9]{6,}-[0-9a-f]{6}")
 
 
@@ -113,6 +114,12 @@ def _since_current(profile: Path) -> list[Path]:
 
 def shard_record(index: int) -> str:
     return f"shard-{index}.json"
+
+
+def shard_indices(build: Path) -> list[int]:
+    """Of the shards that have a record in an unfinished build."""
+    matches = (_SHARD_RECORD.fullmatch(path.name) for path in build.iterdir())
+    return sorted(int(match[1]) for match in matches if match)
 
 
 def build_key(build: Path) -> str:

@@ -53,9 +53,6 @@ def clean_up(root: Path) -> int:
     return sum(build.exists() for build in obsolete)
 
 
-sweep = clean_up
-
-
 def _obsolete(profile: Path) -> list[Path]:
     builds, current = paths.build_folders(profile), paths.current_folder(profile)
     if current and (current / paths.PLAN).exists():

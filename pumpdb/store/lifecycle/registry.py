@@ -13,7 +13,7 @@ from pumpdb.store.lifecycle.access import changing
 
 
 def _entry(profile: Path) -> Path:
-    return profile.parents[1] / paths.ROLL / profile.parent.name / f"{profile.name}.json"
+    return profile.parents[1] / paths.REGISTRY / profile.parent.name / f"{profile.name}.json"
 
 
 def has(profile: Path) -> bool:
@@ -30,7 +30,7 @@ def names(profile: Path) -> tuple[str, str]:
 
 def scenario_folders(root: Path) -> list[Path]:
     """Those that are there, and those that should be."""
-    registered = (root / paths.DATA / folder.name for folder in subfolders(root / paths.DATA / paths.ROLL))
+    registered = (root / paths.DATA / folder.name for folder in subfolders(root / paths.DATA / paths.REGISTRY))
     return sorted({*paths.scenario_folders(root), *filter(paths.is_named, registered)})
 
 
@@ -39,7 +39,7 @@ def profile_folders(scenario: Path) -> list[Path]:
     found = set(paths.profile_folders(scenario))
     # The folder may go while it is being listed.
     with suppress(FileNotFoundError):
-        entries = (scenario.parent / paths.ROLL / scenario.name).glob("*.json")
+        entries = (scenario.parent / paths.REGISTRY / scenario.name).glob("*.json")
         found.update(filter(paths.is_named, (scenario / entry.stem for entry in entries)))
     return sorted(found)
 
@@ -50,9 +50,6 @@ def unregister(profile: Path) -> None:
         delete(_entry(profile))
 
 
-strike_off = unregister
-
-
 def bring_up_to_date(root: Path) -> None:
     """Register what has been published, and clear away leftovers. The caller holds the writer's lock."""
     for profile in paths.every_profile_folder(root):
@@ -61,7 +58,7 @@ def bring_up_to_date(root: Path) -> None:
                 manifest = load_manifest(build)
                 make_folder(_entry(profile).parent)
                 write_json(_entry(profile), {"scenario": manifest.scenario, "profile": manifest.profile})
-    home = root / paths.DATA / paths.ROLL
+    home = root / paths.DATA / paths.REGISTRY
     for folder in (*filter(paths.is_named, subfolders(home)), home):
         with suppress(OSError):
             for leftover in folder.glob(f"*.json.*{ASIDE_SUFFIX}"):

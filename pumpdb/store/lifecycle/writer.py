@@ -13,8 +13,7 @@ from pumpdb.store.format.manifest import DamagedError
 from pumpdb.store.lifecycle import registry
 from pumpdb.store.lifecycle.access import changing, check_links, check_writable
 from pumpdb.store.lifecycle.cleanup import clean_up
-from pumpdb.store.lifecycle.locks import BusyError as BusyError
-from pumpdb.store.lifecycle.locks import Lock, holder_in, open_lock_file, this_process
+from pumpdb.store.lifecycle.locks import BusyError, Lock, holder_in, open_lock_file, this_process
 from pumpdb.store.lifecycle.published import losses
 
 _OVERWRITTEN = (

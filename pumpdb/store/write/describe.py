@@ -4,7 +4,6 @@ import numpy as np
 
 from pumpdb.network.bind import demand_multipliers
 from pumpdb.network.problem import Problem
-from pumpdb.search.results import Found
 from pumpdb.store.format.manifest import Day
 
 
@@ -26,7 +25,7 @@ def describe_day(problem: Problem) -> Day:
         demand_charge=float(problem.prices.demand_charge),
         demand_multipliers=demand_multipliers(problem),
         valves=scenario.valves,
-        working_volume=float(working_ft3 * units.length_per_ft**3) * ("stored_ft3" in Found._fields),
+        working_volume=float(working_ft3 * units.length_per_ft**3),
     )
 
 

@@ -1,6 +1,6 @@
 """Schedules as the integers that are stored, in memory: packed from the search's blocks, and dealt into bands."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,10 +32,28 @@ class Rows(NamedTuple):
     def take(self, rows: NDArray[np.intp]) -> "Rows":
         return Rows._make(table.take(rows, axis=1) for table in self)
 
+    @classmethod
+    def joined(cls, columns: Columns, blocks: Iterable["Rows"]) -> "Rows":
+        return cls._make(np.concatenate(tables, axis=1) for tables in zip(cls.empty(columns, 0), *blocks, strict=True))
+
+    def distinct(self) -> "Rows":
+        """The first row of each schedule, in the order of their texts."""
+        order = np.lexsort(self.wide[:0:-1])
+        is_new = np.append(True, np.diff(self.wide[1:, order], axis=1).any(axis=0))
+        return self.take(order[is_new[: len(order)]])
+
+
+def tables_of(columns: Columns, keys: NDArray[np.int64]) -> NDArray[np.uint8]:
+    """From the key columns by `[key, n]`, the schedules' digits by `[n, row, period]`."""
+    tables = np.empty((keys.shape[1], columns.stations + columns.lettered, columns.periods), np.uint8)
+    for key, values in zip(columns.keys, keys, strict=True):
+        shifts = 4 * np.arange(key.digits)[::-1]
+        tables[:, key.row, key.first_period : key.first_period + key.digits] = values[:, None] >> shifts & 15
+    return tables
+
 
 def pack(found: Found, day: Day, scales: Scales) -> Rows:
     """Turn a block from the search into stored integers."""
-    station_sizes = [len(station.pumps) for station in day.stations]
     rows = Rows.empty(day.columns, len(found.cost))._replace(energy=found.energy)
     rows.cost[:] = np.rint(found.cost * scales.cost)
     _spell(found.counts, rows.wide[1:])
@@ -43,8 +61,7 @@ def pack(found: Found, day: Day, scales: Scales) -> Rows:
     _scale(found.peak_kw, scales.peak, peak)
     _scale(found.tank_margin, scales.margin, tank_margin)
     _scale(found.pressure_margin, scales.margin, pressure_margin)
-    shares = [(rises + (pumps - 1)) // pumps for rises, pumps in zip(found.rises, station_sizes, strict=True)]
-    max_starts[:], rows.summary[-len(shares) :] = np.max(shares, axis=0), found.rises
+    max_starts[:], rows.summary[-len(found.rises) :] = found.max_starts, found.rises
     if day.columns.end_volume:
         per_ft3 = scales.volume * (METRES_PER_FT**3 if day.units["length"] == "m" else 1.0)
         rows.summary[day.columns.summary.index(END_VOLUME)] = np.minimum(np.rint(found.stored_ft3 * per_ft3), NO_LIMIT)
