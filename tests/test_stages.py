@@ -1,14 +1,14 @@
 """Imports point one way, from later stages to earlier ones, as docs/map.md has them."""
 
 import ast
+import re
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
-import pumpdb
-
-PACKAGE = Path(pumpdb.__file__).parent
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGE = ROOT / "pumpdb"
 # Stages in one group do not import each other.
 ORDER = ["core", "scenario", "network", "hydraulics", "search", "store", "batch query", "api", "cli"]
 RANK = {stage: rank for rank, group in enumerate(ORDER) for stage in group.split()}
@@ -40,7 +40,7 @@ def test_every_folder_is_a_stage_and_nothing_lies_loose():
 
 @pytest.mark.parametrize("stage", RANK)
 def test_a_stage_imports_only_earlier_ones(stage):
-    files = {path.relative_to(PACKAGE.parent): path.read_text("utf-8") for path in (PACKAGE / stage).rglob("*.py")}
+    files = {path.relative_to(ROOT): path.read_text("utf-8") for path in (PACKAGE / stage).rglob("*.py")}
     found = {path.as_posix(): backward(source, ".".join(path.parent.parts)) for path, source in files.items()}
     assert {path: names for path, names in found.items() if names} == {}
 
@@ -48,3 +48,9 @@ def test_a_stage_imports_only_earlier_ones(stage):
 def test_a_backward_import_is_seen_however_it_is_written():
     source = "import pumpdb.cli\nfrom pumpdb import store, solve\ndef late():\n    from ..batch import job"
     assert backward(source, "pumpdb.query") == ["batch", "cli", "solve"]
+
+
+def test_the_map_names_every_stage_and_only_files_that_are_there():
+    named = set(re.findall(r"`([\w/]+(?:/|\.py))`", (ROOT / "docs" / "map.md").read_text("utf-8")))
+    assert {f"{stage}/" for stage in RANK} <= named
+    assert [name for name in named if not (PACKAGE / name).exists() and not (ROOT / name).exists()] == []
