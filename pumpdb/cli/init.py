@@ -21,8 +21,8 @@ def init(
 ) -> None:
     """Write a commented scenario for a model.
 
-    It holds the stations found, the model's tariff, tanks and units, and the controls that a schedule sets aside.
-    The file's path is printed.
+    It can be solved as it stands: it holds the stations found, the model's tariff, and limits drawn from a day under
+    the model's own controls. The file's path is printed.
 
     Example: pumpdb init town.inp --output town.toml
     """
@@ -33,4 +33,4 @@ def init(
     for text in draft.notes:
         note(f"Note: {text}")
     path = f'"{draft.path}"' if " " in str(draft.path) else draft.path
-    note(f"Wrote the scenario. Read it, then run: pumpdb check {path}")
+    note(f"Wrote the scenario. Read it, put in your tariff, then run: pumpdb solve {path}")

@@ -11,8 +11,9 @@ from pumpdb.core.clock import DAY_SECONDS
 from pumpdb.core.units import KW_PER_HP, METRES_PER_FT
 from pumpdb.network import inp, later_days
 from pumpdb.network.bind import bind, demand_multipliers
-from pumpdb.network.connections import components
-from pumpdb.network.model import LinkKind, Network
+from pumpdb.network.connections import components, downstream
+from pumpdb.network.limits import has_demand
+from pumpdb.network.model import LinkKind, LinkState, Network
 from pumpdb.network.old_forms import outgrows_epanet
 from pumpdb.network.problem import Problem
 from pumpdb.network.read import read_network
@@ -21,6 +22,7 @@ from pumpdb.scenario.model import ModelFile, Profile, Scenario
 
 _USUAL_DEMAND_RATIO = 1.5
 _MOST_NAMED = 6
+_FASTEST = 2
 _EMITTER_ROOM_FT = 10 / METRES_PER_FT
 """An emitter with less static pressure than this may lose it all to friction."""
 
@@ -31,6 +33,7 @@ def on_problem(problem: Problem) -> list[str]:
     unlisted = tuple(pump for station in problem.stations if not station.speeds for pump in station.pumps)
     return [
         *on_model(model),
+        *_on_cut_off(model, tuple(valve.link for valve in problem.decisions.valves)),
         *_on_speeds(model, unlisted),
         *_on_closing_tanks(problem),
         *_on_days(problem),
@@ -117,6 +120,22 @@ def _on_outflows(model: ModelFile, network: Network) -> Iterator[str]:
 
 
 @lru_cache(maxsize=8)
+def _on_cut_off(model: ModelFile, valves: tuple[str, ...]) -> tuple[str, ...]:
+    """Demands that no water can reach, even with the scenario's valves open."""
+    network = read_network(model)
+    nodes, links, demands = network.nodes, network.links, network.demands
+    opened = replace(links, state=np.where(np.isin(links.ids, valves), LinkState.OPEN, links.state))
+    sources = [*range(nodes.junctions, len(nodes.ids)), *demands.junction[demands.base_cfs < 0].tolist()]
+    reached = downstream(replace(network, links=opened), sources, through_pumps=True)
+    if not (names := [nodes.ids[x] for x in np.flatnonzero(has_demand(network) & ~reached[: nodes.junctions])]):
+        return ()
+    return (
+        f"{model.name}: junction(s) {listed(names)} have a demand, but closed links, or pumps and valves that point "
+        "away, cut them off from every source. No schedule can supply them: open a link, or remove their demand.",
+    )
+
+
+@lru_cache(maxsize=8)
 def _on_speeds(model: ModelFile, pumps: tuple[str, ...]) -> tuple[str, ...]:
     """Which speed was taken, where the model gives a scheduled pump more than one."""
     network = read_network(model)
@@ -133,7 +152,8 @@ def _on_speeds(model: ModelFile, pumps: tuple[str, ...]) -> tuple[str, ...]:
         if len(speeds) > 1:
             given = ", ".join(f"{x:g}" for x in speeds) if len(speeds) < 6 else f"{speeds[0]:g} to {speeds[-1]:g}"
             which = "at which it starts" if starting_speed(network, link) else "the greatest"
-            found.setdefault(f"at speeds of {given}. A schedule takes {taken:g}, {which}", []).append(pump)
+            odd = " (speeds are relative, with 1 as full speed)" if speeds[-1] > _FASTEST else ""
+            found.setdefault(f"at speeds of {given}{odd}. A schedule takes {taken:g}, {which}", []).append(pump)
         elif (speed := stated.get(pump)) not in (None, 0, 1, taken):
             why = "since a status, a pattern or a control replaces it"
             found.setdefault(f"never at its SPEED of {speed:g}, {why}. A schedule takes {taken:g}", []).append(pump)

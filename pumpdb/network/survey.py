@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -34,9 +34,9 @@ def scheduled_stations(scenario: Scenario, network: Network) -> tuple[Station, .
     return scenario.stations
 
 
-def find_stations(scenario: Scenario, network: Network) -> tuple[Station, ...]:
+def find_stations(scenario: Scenario, network: Network, without: Container[str] = ()) -> tuple[Station, ...]:
     """Every pump, grouped with those it is interchangeable with. A station takes the id of its first pump."""
-    ids = [network.links.ids[pump.link] for pump in network.pumps]
+    ids = [name for pump in network.pumps if (name := network.links.ids[pump.link]) not in without]
     survey = Survey(scenario, network, scheduled=ids)
     groups: list[list[str]] = []
     for pump in ids:
