@@ -1,6 +1,8 @@
 """EPANET's own unit factors. They are rounded, and results agree with EPANET's only if ours are rounded alike."""
 
-from pumpdb.network.model import LinkKind, Units
+from dataclasses import dataclass
+
+from pumpdb.core.links import LinkKind
 
 METRES_PER_FT = 0.3048
 PSI_PER_FT = 0.4333
@@ -22,6 +24,18 @@ FLOWS_PER_CFS = {
 }
 """In the order of the toolkit's codes."""
 _FIRST_METRIC = 5
+
+
+@dataclass(frozen=True)
+class Units:
+    """The model's units by name, and how many of each make one internal unit (EPANET's own factors)."""
+
+    flow: str
+    length: str
+    pressure: str
+    flow_per_cfs: float
+    length_per_ft: float
+    pressure_per_ft: float
 
 
 def setting_unit(kind: int, units: Units) -> float:

@@ -11,24 +11,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pumpdb.core.links import LinkKind as LinkKind
+from pumpdb.core.units import Units as Units
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Curve = tuple[tuple[float, float], ...]
-
-
-class LinkKind(IntEnum):
-    """The toolkit's link types."""
-
-    CHECK_PIPE = 0
-    PIPE = 1
-    PUMP = 2
-    PRV = 3
-    PSV = 4
-    PBV = 5
-    FCV = 6
-    TCV = 7
-    GPV = 8
-    PCV = 9
 
 
 class LinkState(IntEnum):
@@ -37,18 +25,6 @@ class LinkState(IntEnum):
     CLOSED = 0
     OPEN = 1
     ACTIVE = 2
-
-
-@dataclass(frozen=True)
-class Units:
-    """The model's units by name, and how many of each make one internal unit (EPANET's own factors)."""
-
-    flow: str
-    length: str
-    pressure: str
-    flow_per_cfs: float
-    length_per_ft: float
-    pressure_per_ft: float
 
 
 @dataclass(frozen=True)
@@ -280,8 +256,3 @@ class Network:
     @property
     def rules(self) -> int:
         return len(self.rule_list)
-
-    @property
-    def rule_actions(self) -> tuple[tuple[tuple[int, float], ...], ...]:
-        """For each rule, the link and the setting (NaN for a status) of each of its actions."""
-        return tuple(tuple((action.link, action.setting) for action in rule.actions) for rule in self.rule_list)

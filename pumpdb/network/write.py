@@ -184,10 +184,14 @@ def _controls(problem: Problem, times: Times, settings: Floats) -> Iterator[str]
         clock = clock_text(times.start_clock_seconds + seconds)
         return line_of("LINK", links.ids[link], action, "AT", "TIME", timer_text(seconds)) + f" ;{clock}"
 
+    at_tank = np.isin([links.start, links.end], [tank.node for tank in network.tanks]).any(axis=0)
     switches = set()
     for link, row in zip(problem.decided.link.tolist(), settings.tolist(), strict=True):
         for period, setting in enumerate(row):
             if not period or setting != row[period - 1]:
+                if period and (row[period - 1], setting) == (OPEN, CLOSED) and at_tank[link]:
+                    # EPANET ignores CLOSED while it holds a link shut for a tank's sake, and later reopens it.
+                    yield control(link, OPEN, period * horizon.period_seconds) + ", so that the next line holds"
                 yield control(link, setting, period * horizon.period_seconds)
                 if links.kind[link] == LinkKind.PUMP:
                     switches.add(period * horizon.period_seconds)

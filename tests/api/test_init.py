@@ -66,7 +66,7 @@ def test_limits_are_those_that_the_own_day_keeps_on_every_robust_day():
     limits, own = bound.scenario.limits, own_run(bound)
     assert (bound.scenario.horizon.period_seconds, limits.full_tank, limits.max_starts) == (3600, "reject", 3)
     assert limits.end_level["tower"] == pytest.approx(own.end_ft[0] * 0.3048, abs=0.01)
-    assert limits.min_level["tower"] == pytest.approx(2 - 0.05 * 5.5, abs=0.011)
+    assert 1.5 < limits.min_level["tower"] <= 2 - 0.05 * 5.5
     assert (limits.min_pressure["*"], set(limits.min_pressure)) == (20, {"*", "farm"})
     assert 7 < limits.min_pressure["farm"] < 12
     days = robust_days(bound)

@@ -54,7 +54,9 @@ def test_only_what_drives_scheduled_pumps_is_set_aside():
     assert (ours.speed_pattern, other.speed_pattern) == (-1, 0)
     assert (network.links.state[ours.link], network.links.setting[ours.link]) == (LinkState.OPEN, 1)
     assert [control.link for control in network.controls] == [other.link]
-    assert (network.rules, network.rule_actions) == (1, (((other.link, 0.5),),))
+    assert [(rule.name, rule.then, rule.otherwise) for rule in network.rule_list] == [
+        ("b", (), ((other.link, LinkState.ACTIVE, 0.5),))
+    ]
 
 
 def test_a_tariff_follows_the_clock_and_breaks_steps_only_where_it_changes():

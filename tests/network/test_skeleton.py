@@ -89,3 +89,9 @@ def test_a_build_records_the_error_and_explain_uses_the_full_model(tmp_path):
     error = find_manifest(tmp_path, "works").skeleton_error
     assert error["rejected_by_full_model"] == error["schedules"] > 0
     assert not pumpdb.explain(scenario, "1111").feasible
+
+
+def test_links_that_are_decided_or_limited_stay():
+    keys = {"valves": [{"link": "loop-1", "settings": ["open", "closed"]}], "skeleton": {"max_diameter": 100}}
+    kept = network(works(limits={"flows": [{"link": "spur-2", "max": 5}]}, **keys)).links.ids
+    assert {"loop-1", "spur-2"} <= set(kept)

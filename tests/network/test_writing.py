@@ -2,11 +2,16 @@ import random
 
 import pytest
 
-from pumpdb.core.assignment import assign
 from pumpdb.core.errors import InputError
+from pumpdb.core.fleet import Fleet
+from pumpdb.core.units import setting_unit
 from pumpdb.hydraulics.epanet.judge import Judge
+from pumpdb.network import codes
 from pumpdb.network.bind import bind
+from pumpdb.network.history import with_history
+from pumpdb.network.model import LinkKind
 from pumpdb.network.read import read_network
+from pumpdb.network.toolkit import Project
 from pumpdb.network.write import scheduled_inp
 from pumpdb.scenario.load import load_scenario, make_scenario
 from pumpdb.scenario.model import ModelFile
@@ -25,11 +30,12 @@ AWKWARD = [
 ]
 
 
-def written(problem, schedule=None):
+def written(problem, schedule=None, **options):
     """A schedule's file and the judge's cost; by default those of a feasible one."""
     judge = Judge(problem)
     schedule = schedule or next(day for day in random_schedules(problem, 200) if judge.verdict(day).feasible)
-    return scheduled_inp(problem, assign(schedule, problem.stations, True)), judge.trace(schedule)[0].cost
+    verdict, pumps = judge.trace(schedule)[0], Fleet(problem.decisions).assign(schedule)
+    return scheduled_inp(problem, pumps, schedule, **{"damped": verdict.damped} | options), verdict.cost
 
 
 def wntr_cost(content, folder, monkeypatch):
@@ -122,6 +128,46 @@ def test_a_model_spelt_oddly_gives_the_plain_ones_cost_here_and_in_epanet(change
     text, plain = (each.replace("FCV 100", "TCV 300") for each in (text, SMALL))
     content, cost = written(small(text=text, **keys), counts("1001"))
     assert cost == written(small(text=plain, **keys), counts("1001"))[1]
+    assert stock_cost(content, tmp_path) == pytest.approx(cost, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_speeds_and_valves_cost_the_same_in_stock_epanet(seed, tmp_path):
+    """One of each kind of valve, and every link that a control or rule works, is set by the schedule instead."""
+    features = [*some_features(seed, FEATURES, 4), ("prv", "psv", "fcv", "tcv")[seed % 4], "rules", "level-control"]
+    plain = generated_problem(seed, features, limits=LOOSE)
+    network, draw = plain.network, random.Random(seed)
+    links, worked = network.links, {x.link for x in network.controls}
+    worked |= {action.link for rule in network.rule_list for action in rule.actions}
+    valves = []
+    for link, (name, kind) in enumerate(zip(links.ids, links.kind, strict=True)):
+        if LinkKind.PUMP < kind < LinkKind.GPV:
+            setting = float(links.setting[link]) * setting_unit(kind, network.units)
+            valves.append({"link": name, "settings": ["open", 0.8 * setting, 1.1 * setting]})
+        elif kind == LinkKind.PIPE and link in worked:
+            valves.append({"link": name, "settings": ["closed", "open"]})
+    stations = [{"pumps": list(station.pumps), "speeds": [0.97, 1, 1.05]} for station in plain.stations]
+    problem = generated_problem(seed, features, limits=LOOSE, stations=stations, valves=valves, **AWKWARD[seed % 3])
+    choices, judge = list(problem.decisions.choices()), Judge(problem)
+    tables = (tuple(zip(*draw.choices(choices, k=problem.decisions.periods), strict=True)) for _ in range(4000))
+    content, cost = written(problem, next(table for table in tables if judge.verdict(table).feasible))
+    assert stock_cost(content, tmp_path) == pytest.approx(cost, rel=1e-5)
+
+
+def test_an_export_has_the_options_that_it_was_judged_with_and_its_notes():
+    problem = small("Trials 4\nUnbalanced Continue 10\nDampLimit 0.5\n")
+    for damped, wanted in ((False, [1000, 0, 10, 0.5]), (True, [1000, 0, 100, 0.01])):
+        text = written(problem, counts("1011"), damped=damped, notes=["Mind this.\n[END]"])[0].decode()
+        with Project(ModelFile("day.inp", text)) as project:
+            options = (codes.TRIALS, codes.UNBALANCED, codes.MAX_CHECK, codes.DAMP_LIMIT)
+            assert [project.number("option", code) for code in options] == wanted
+        assert text.startswith(";pumpdb: Mind this. [END]\n")
+    assert b"Mind this" not in written(small(text=text), counts("1011"))[0]
+
+
+def test_levels_measured_at_time_zero_are_the_exports_own(tmp_path):
+    problem = with_history(small(text=SMALL.replace("FCV 100", "TCV 300")), None, {"tower": 3.4})
+    content, cost = written(problem, counts("1011"))
     assert stock_cost(content, tmp_path) == pytest.approx(cost, rel=1e-6)
 
 
