@@ -1,1 +1,1 @@
-"""Price and demand files, as values through one clock day."""
+"""Price, demand and level files. `reading` has the steps from a file to one day of values; `levels` reads tanks."""

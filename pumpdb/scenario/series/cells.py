@@ -1,7 +1,9 @@
-"""Numbers and times as spreadsheets and people spell them in a CSV cell."""
+"""Numbers and times as spreadsheets and people spell them in a cell."""
 
 import re
+import unicodedata
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from pumpdb.core.clock import DAY_SECONDS
@@ -16,19 +18,21 @@ _NUMBER = re.compile(
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DATE = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)|\d{4}年\d\d?月\d\d?日"
+DATE = (
+    r"(?:\d{4}(?P<a>[-/.])\d\d?(?P=a)\d\d?|\d\d?(?P<b>[-/.])\d\d?(?P=b)(?:\d{4}|\d\d)|\d{4}年\d\d?月\d\d?日"
     rf"|\d\d?(?:st|nd|rd|th|\.)?[- ]{_MONTH},?[- ](?:\d{{4}}|\d\d)|{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d{{4}})"
-    r"(?:$|t|,? (?:at )?)",
-    re.ASCII,
 )
+_DATE = re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<date>{DATE})(?:$|t|,? (?:at |- )?)", re.ASCII)
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:h.](?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
-    r" ?(?:(?P<half>[ap])\.? ?m\.?|h|uhr)?",
+    r" ?(?:(?P<half>[ap])\.? ?m\.?|h|uhr)?\*?",
     re.ASCII,
 )
-_ZONE = re.compile(r" ?(?:(?P<utc>z|utc|gmt|\+00:?00)|[-+]\d\d:?\d\d|\(?(?:ces?t|bst|[ecmp][sd]t)\)?)$")
+_ZONE = re.compile(
+    r" ?(?:(?:utc|gmt)?(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)|(?<=:\d\d:\d\d)\+(?P<whole>\d\d)"
+    r"|\(?(?:(?P<utc>z|utc|gmt)|[cew]es?t|mes?z|[bij]st|[ecmp][sdp]t|(?:a[ecw]|nz)[sd]t)\)?)$"
+)
+_BLANKS = frozenset(("", "-", "--", "–", "—", "n/e", "n/a", "na", "#n/a", "nan", "null", "none"))
 _UNTIL = re.compile(r" ?(?:-|~| to ) ?")
 
 
@@ -48,18 +52,33 @@ class Number(NamedTuple):
 
 
 class Time(NamedTuple):
-    """A clock time, or a stretch of them. A date alone is midnight, with `has_clock` false."""
+    """A clock time, or a stretch of them. A date alone is midnight, with `has_clock` false.
+
+    `date` is as it was written, since 01/02/2026 cannot be read without the rest of its column.
+    """
 
     seconds: int
     until_seconds: int | None = None
     date: str = ""
     has_clock: bool = True
-    utc: bool = False
+    offset_seconds: int | None = None
 
 
 Cell = Number | Time | str
 
 
+def is_blank(text: str) -> bool:
+    """Whether a cell is empty, or says that it has no value."""
+    return text.lower() in _BLANKS
+
+
+def folded(text: str) -> str:
+    """Text for comparing what a user typed with what a file says: no capitals, accents or double spaces."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return " ".join("".join(letter for letter in letters if not unicodedata.combining(letter)).split())
+
+
+@lru_cache(maxsize=4096)
 def parse_cell(text: str) -> Cell:
     """A number, a time, or else the text itself."""
     text = re.sub("[−–—]", "-", " ".join(text.split())).replace("’", "'")
@@ -83,16 +102,23 @@ def _number(text: str) -> Number | None:
 
 
 def _time(text: str) -> Time | None:
-    date, utc = "", False
+    date, offset, iso = "", None, False
     if match := _DATE.match(text):
-        date, text = match[0].rstrip("t ,"), text[match.end() :]
+        date, iso, text = match["date"], match[0].endswith("t"), text[match.end() :]
         if not text:
             return Time(0, date=date, has_clock=False)
-    # Without a date or seconds, 07:00-08:00 is a stretch and not a time with its offset.
-    if (zone := _ZONE.search(text)) and not (zone[0].strip().startswith("-") and text.count(":") < 3):
-        text, utc = text[: zone.start()], bool(zone["utc"])
+    # Without a T or seconds, 07:00-08:00 is a stretch and not a time with its offset.
+    if (zone := _ZONE.search(text)) and (iso or not zone[0].strip().startswith("-") or text.count(":") > 2):
+        text, offset = text[: zone.start()], _offset(zone)
     seconds = _clock(text)
-    return None if seconds is None else Time(seconds, date=date, utc=utc)
+    return None if seconds is None else Time(seconds, date=date, offset_seconds=offset)
+
+
+def _offset(zone: re.Match[str]) -> int | None:
+    """Seconds ahead of UTC. A zone's abbreviation gives none, since several zones share some."""
+    if hours := zone["hours"] or zone["whole"]:
+        return (-1 if zone["sign"] == "-" else 1) * (int(hours) * 3600 + int(zone["minutes"] or 0) * 60)
+    return 0 if zone["utc"] else None
 
 
 def _clock(text: str) -> int | None:

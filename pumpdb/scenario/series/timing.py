@@ -1,6 +1,5 @@
 """When each row of a tariff or demand file applies, checked to cover one day once."""
 
-import re
 from collections import Counter
 from decimal import Decimal
 from itertools import pairwise
@@ -8,18 +7,16 @@ from math import gcd
 
 from pumpdb.core.clock import DAY_SECONDS, clock_text
 from pumpdb.core.errors import InputError
+from pumpdb.scenario.series import words
 from pumpdb.scenario.series.cells import Time
-from pumpdb.scenario.series.sheet import Column
+from pumpdb.scenario.series.table import Column
 
 ROWS_WITHOUT_TIMES = (1, 2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440)
-END_WORDS = re.compile(r"^(?:(?:hour|time|period|interval|valid) )?(?:end|ending|until|to|he|bis)\b")
-START_WORDS = re.compile(r"^(?:(?:hour|time|period|interval|valid) )?(?:start|starting|beginning|from|von)\b")
-_HOUR_WORDS = re.compile(r"^(?:hours?|hr|h|he|hour ending|stunde|heure|hora|uur)$")
 NOT_A_TIME = "is not a time of day. Write times such as 07:00, 7 AM or 2026-01-31 07:00."
 
 
-def through_the_day(column: Column, values: list[Decimal], times: list[Column]) -> tuple[float, ...]:
-    """A column's values in equal slices of the clock day, given the columns of times beside it, if any."""
+def through_the_day(column: Column, values: list[Decimal], times: list[Column]) -> list[Decimal]:
+    """A column's values in equal slices of the clock day, given any columns of times: starts, then ends."""
     if not times:
         if len(values) not in ROWS_WITHOUT_TIMES:
             header = f' below the header "{column.header[:40]}"' if column.header else ""
@@ -27,30 +24,24 @@ def through_the_day(column: Column, values: list[Decimal], times: list[Column]) 
                 f"{column.file} has {len(values)} values{header}, and no times. "
                 "Give the whole day from 00:00 in 24, 48 or 96 rows, or put a time beside each value."
             )
-        return tuple(map(float, values))
+        return values
     by_start = dict(zip(_starts(times, values), values, strict=False))
     step = gcd(DAY_SECONDS, *by_start)
     slices, value = [], by_start[max(by_start)]
     for seconds in range(0, DAY_SECONDS, step):
         value = by_start.get(seconds, value)
-        slices.append(float(value))
-    return tuple(slices)
+        slices.append(value)
+    return slices
 
 
 def _starts(times: list[Column], values: list[Decimal]) -> list[int]:
     """When each row's value begins, checked to cover one day once."""
-    if len(times) == 2 and times[0].says(END_WORDS) and not times[1].says(END_WORDS):
-        times = times[::-1]
     column = times[0]
-    if len(times) > 2:
-        raise InputError(f"{column.file} has {len(times)} columns of times. Keep the one with the local start times.")
-    marks = [mark for each in times for mark in _clock_times(each)] if column.holds(Time) else _numbered_times(times)
+    marks = [mark for each in times for mark in clock_times(each)] if column.holds(Time) else _numbered_times(times)
     if len(times) == 2:
         pairs = zip(marks[: len(values)], marks[len(values) :], strict=True)
         marks = [mark._replace(until_seconds=end.seconds) for mark, end in pairs]
     seconds = [mark.seconds for mark in marks]
-    if marks[0].utc and 0 not in (seconds[0], seconds[-1]) and len({mark.date for mark in marks}) > 1:
-        raise column.error(0, "is in UTC, and the model's time zone is not known. Give local clock times.")
     stretches = all(mark.until_seconds is not None for mark in marks)
     # A plotted day often closes with a row for the next midnight, which adds nothing.
     if len(seconds) > 2 and seconds[0] == 0 == seconds[-1] % DAY_SECONDS and values[-1] in (values[0], values[-2]):
@@ -68,15 +59,12 @@ def _starts(times: list[Column], values: list[Decimal]) -> list[int]:
     return [mark % DAY_SECONDS for mark in seconds]
 
 
-def _clock_times(column: Column) -> list[Time]:
+def clock_times(column: Column) -> list[Time]:
     marks = []
     for row, cell in enumerate(column.cells):
         if not isinstance(cell, Time):
             raise column.error(row, NOT_A_TIME)
         marks.append(cell)
-    # A day that begins at 07:00 spans two dates.
-    if len(dates := {mark.date for mark in marks}) > 2:
-        raise InputError(f"{column.file} has rows for {len(dates)} dates. Give one day's values.")
     return marks
 
 
@@ -86,7 +74,7 @@ def _numbered_times(columns: list[Column]) -> list[Time]:
     rows, least, most = len(numbers), min(numbers), max(numbers)
     whole = all(number % 1 == 0 for number in numbers)
     if whole and rows in ROWS_WITHOUT_TIMES and rows >= 24 and least in (0, 1) and most - least == rows - 1:
-        if rows > 24 and column.says(_HOUR_WORDS):
+        if rows > 24 and column.says(words.HOUR):
             raise InputError(
                 f"{column.file} has hours {least} to {most}, which is more than a day. Give one day; if these are "
                 'its slices, head the column "period".'
@@ -144,7 +132,7 @@ def _check_no_row_missing(column: Column, seconds: list[int]) -> None:
         missing = next(start for start, gap in zip(starts, gaps, strict=True) if gap > usual) + usual
         raise InputError(
             f"{column.file} has a row every {usual // 60} minutes, but none for {clock_text(missing)}. "
-            "Give the whole day, even where the clocks change."
+            "Give the whole day."
         )
 
 
@@ -158,7 +146,7 @@ def _check_are_changes(column: Column, seconds: list[int]) -> None:
     if sum(step < 0 for step in steps) > 1 and seconds != sorted(seconds, reverse=True):
         row = [row for row, step in enumerate(steps[:-1], start=1) if step < 0][-1]
         raise column.error(row, "is out of order. Give the times in the order of the day, on the 24-hour clock.")
-    named = column.holds(Time) or column.says(START_WORDS) or column.says(END_WORDS)
+    named = column.holds(Time) or column.says(words.START) or column.says(words.END)
     if not named and (seconds == [3600, 7200] or (sum(seconds) == DAY_SECONDS and 0 not in seconds)):
         raise column.error(0, "may be a time of day, a length of time or a row's number. Write times as 07:00.")
 
@@ -173,9 +161,9 @@ def _are_ends(column: Column, seconds: list[int]) -> bool:
     """Whether each time closes its slice, as in the "hour ending" tables of electricity markets."""
     if not column.holds(Time) and 0 in seconds:
         return False
-    if column.says(START_WORDS):
+    if column.says(words.START):
         return False
-    if column.says(END_WORDS) or DAY_SECONDS in seconds:
+    if column.says(words.END) or DAY_SECONDS in seconds:
         return True
     if len(seconds) >= 24 and seconds[-1] == 0 and seconds[:-1] == sorted(seconds[:-1]):
         raise column.error(
