@@ -13,6 +13,7 @@ from pumpdb.core.filters import LARGEST_NUMBER, number
 from pumpdb.scenario.model import Scenario
 from pumpdb.scenario.series.result import AmbiguousError, DaySeries, notes_of
 from pumpdb.scenario.series.selection import Selection, Where
+from pumpdb.scenario.text import opened
 
 __all__ = [
     "LARGEST_PRICE",
@@ -90,9 +91,8 @@ def with_tariff(scenario: Scenario, tariff: Series | None = None, demand_charge:
 def _file(given: Any, name: str | None, selection: Selection) -> tuple[Any, str | None] | None:
     """A file's path or content, and its name; None for a list of values."""
     if hasattr(given, "read"):
-        content = given.getvalue() if hasattr(given, "getvalue") else given.read()
-        own_name = given.name if isinstance(getattr(given, "name", None), str) else None
-        return content.encode() if isinstance(content, str) else content, name or own_name
+        content, own_name = opened(given)
+        return content, name or own_name
     if isinstance(given, str | os.PathLike | bytes):
         return given, name
     if options := selection.given():

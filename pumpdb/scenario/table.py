@@ -1,11 +1,13 @@
 """Typed values out of a scenario's tables, with errors that name the file, the key and the remedy."""
 
 import math
+import os
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 from pumpdb.core.errors import InputError, did_you_mean
@@ -31,10 +33,10 @@ KEYS = {
     "limits.flows": ("link", "min", "max", "max_volume", "max_change"),
     "robust": ("demand_percent", "step_minutes"),
     "search": ("method", "minutes"),
-    "tariff": ("prices", "file", "demand_charge", "currency"),
+    "tariff": ("prices", "file", "date", "column", "where", "per", "timezone", "demand_charge", "currency"),
     "store": ("within_percent",),
     "skeleton": ("max_diameter", "keep"),
-    "profiles": ("name", "demand_scale", "demand", "initial_levels", "day"),
+    "profiles": ("name", "demand_scale", "demand", "date", "column", "where", "timezone", "initial_levels", "day"),
 }
 _REPEATED = ("stations", "valves", "limits.max_pumps", "limits.flows", "profiles")
 
@@ -134,6 +136,16 @@ class Table:
     def name(self, key: str, default: str = "") -> str:
         """Short text on one line. A number stands for its digits."""
         return self._name(key, self.values.get(key, default))
+
+    def path(self, key: str, folder: Path, example: str) -> Path:
+        value = self.values[key]
+        if not isinstance(value, str | os.PathLike) or not str(value).strip():
+            self.refuse(key, value, f"a file's path in quotes, such as {example}")
+        text = os.fspath(value).strip()
+        # A scenario written on Windows should work on the server too. Unlike Path's, these two functions never raise.
+        if not os.path.exists(folder / text):  # noqa: PTH110
+            text = os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111
+        return folder / text
 
     def ids(self, key: str) -> tuple[str, ...]:
         values = as_list(self.values.get(key, []))

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from pumpdb.core.errors import InputError, did_you_mean
 
@@ -45,6 +46,13 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         raise InputError(f"{path} cannot be read: {reason}. {advice}") from None
     check_size(data, str(path), max_bytes)
     return data
+
+
+def opened(file: Any) -> tuple[bytes, str | None]:
+    """The content and the name of an open file or an upload."""
+    content = file.getvalue() if hasattr(file, "getvalue") else file.read()
+    name = file.name if isinstance(getattr(file, "name", None), str) else None
+    return content.encode() if isinstance(content, str) else content, name
 
 
 def check_size(data: bytes, name: str, max_bytes: int) -> None:

@@ -29,7 +29,7 @@ _CLOCK = re.compile(
     re.ASCII,
 )
 _ZONE = re.compile(
-    r" ?(?:(?:utc|gmt)?(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)|(?<=:\d\d:\d\d)\+(?P<whole>\d\d)"
+    r" ?(?:(?:utc|gmt)?(?P<sign>[-+])(?P<hours>[01]\d):?(?P<minutes>[0-5]\d)|(?<=:\d\d:\d\d)\+(?P<whole>[01]\d)"
     r"|\(?(?:(?P<utc>z|utc|gmt)|[cew]es?t|mes?z|[bij]st|[ecmp][sdp]t|(?:a[ecw]|nz)[sd]t)\)?)$"
 )
 _BLANKS = frozenset(("", "-", "--", "–", "—", "n/e", "n/a", "na", "#n/a", "nan", "null", "none"))

@@ -103,13 +103,13 @@ def moments(column: Column, dates: Column | None, wanted: dt.date | None) -> lis
     calendar, *other = calendars_of(dated, wanted)
     if other:
         raise dated.error(0, "may have the day or the month first. Write dates as 2026-01-31, or name the date.")
-    found = []
-    for row, (time, text) in enumerate(zip(clock_times(column), written_dates(dated), strict=True)):
-        if abs(offset := time.offset_seconds or 0) >= DAY_SECONDS:
-            raise column.error(row, "has an offset of more than a day. Write it as +01:00.")
-        midnight = dt.datetime.combine(calendar[text], dt.time(), dt.timezone(dt.timedelta(seconds=offset)))
-        found.append(midnight + dt.timedelta(seconds=time.seconds))
-    return found
+    pairs = zip(written_dates(dated), clock_times(column), strict=True)
+    return [moment_of(calendar[text], time) for text, time in pairs]
+
+
+def moment_of(date: dt.date, time: Time) -> dt.datetime:
+    zone = dt.timezone(dt.timedelta(seconds=time.offset_seconds or 0))
+    return dt.datetime.combine(date, dt.time(), zone) + dt.timedelta(seconds=time.seconds)
 
 
 def _sampled(column: Column) -> list[Time]:

@@ -35,7 +35,7 @@ def read_sheets(source: Source, name: str) -> dict[str, list[Row]]:
     sheets = _unpacked(data, name) if data.startswith(b"PK\x03\x04") else {"": _text_rows(data, name)}
     for rows in sheets.values():
         for _, cells in rows:
-            while len(cells) > 1 and not cells[-1]:
+            while len(cells) > 2 and not cells[-1]:
                 cells.pop()
         width = max((len(cells) for _, cells in rows), default=0)
         if width > MAX_COLUMNS or width * len(rows) > _MAX_CELLS:

@@ -22,15 +22,21 @@ class DaySeries(tuple[float, ...]):
         return series
 
 
+class Levels(dict[str, float]):
+    """Measured levels by tank id. The `notes` say what was read, if they came from a file."""
+
+    notes: tuple[str, ...] = ()
+
+
 def notes_of(values: object) -> tuple[str, ...]:
     """What there is to say about values that came from a file. Any others have nothing to say."""
-    return values.notes if isinstance(values, DaySeries) else ()
+    return values.notes if isinstance(values, DaySeries | Levels) else ()
 
 
 class AmbiguousError(InputError):
     """More than one reading of a file fits.
 
-    `option` is the argument that decides: "date", "column", "where", "per" or "at". Each of the `choices` is a value
+    `option` is the argument that decides: "date", "column", "where" or "per". Each of the `choices` is a value
     for it; one for "where" is to be added to those already given.
     """
 

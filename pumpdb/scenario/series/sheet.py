@@ -87,7 +87,7 @@ def find_table(rows: list[Row], name: str) -> Table:
     ]
     columns = columns_of(name, headers, body)
     for column in columns[max(len(headers), usual[-1][0] + 1) :]:
-        _check_no_stray_number(column)
+        column.check_no_stray_number()
     above, below = (tuple(cell for _, cells in part for cell in cells) for part in (rows[:first], rows[last + 1 :]))
     return Table(name, columns, above, below)
 
@@ -143,14 +143,3 @@ def _headers(above: list[list[str]], first: list[str]) -> list[str]:
     # A row too short to head the columns is a title, unless all it lacks is the last, and that is text.
     unheaded = first[len(last) :]
     return [] if any(not isinstance(parse_cell(text), str) for text in unheaded) or len(unheaded) > 1 else last
-
-
-def _check_no_stray_number(column: Column) -> None:
-    """A comma inside a number moves the rest of it into a cell that other rows do not have."""
-    filled = [row for row, text in enumerate(column.texts) if text]
-    if filled and isinstance(parse_cell(column.texts[filled[0]]), Number):
-        raise column.error(
-            filled[0],
-            "is in a column that most rows do not have. Write numbers without commas, or separate columns by "
-            "semicolons.",
-        )

@@ -64,6 +64,15 @@ class Column:
         plain = all(text.isascii() and text.isdigit() and len(text) < 20 for text in self.texts)
         return list(map(int, self.texts)) if plain else None
 
+    def check_no_stray_number(self) -> None:
+        """A comma inside a number moves the rest of it into a column that has no heading."""
+        filled = [row for row, text in enumerate(self.texts) if text]
+        if filled and isinstance(parse_cell(self.texts[filled[0]]), Number):
+            raise self.error(
+                filled[0],
+                "is in a column with no heading. Write numbers without commas, or separate columns by semicolons.",
+            )
+
     def rises(self) -> bool:
         return len(self.cells) >= 24 and all(before < after for before, after in pairwise(self._roughly()))
 
