@@ -1,15 +1,17 @@
 """One chain of the optimiser: linearise about a plan, propose others, run them, repair the best, and move on."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pumpdb.network.model import Floats, Ints
-from pumpdb.search.optimise.annealing import Terms, Walks, anneal
+from pumpdb.search.optimise.annealing import anneal
+from pumpdb.search.optimise.terms import Terms, Walks, in_blocks
 from pumpdb.search.optimise.goal import Goal
 from pumpdb.search.optimise.guide import Guide
-from pumpdb.search.optimise.linear import UNITS_A_SCALE, LinearModel
+from pumpdb.search.optimise.linear import LinearModel
 from pumpdb.search.optimise.space import Plan
 
 _PASSES = 3
@@ -21,7 +23,8 @@ _PATIENCE = 25
 _LEAP_SHARE = 1 / 8
 # In units of `Goal.scale`.
 _SLACK, _TOLLS, _TEMPERATURES = 0.05, (0.001, 0.05), (0.02, 0.4)
-_STEPS_A_CELL, _STEPS_A_CHANGE = 2, 12
+_FINE, _CUSHIONS = 0.02, (0.001, 0.05)
+_STEPS_A_CELL, _STEPS_A_CHANGE = 2, 4
 _ROUNDING = 1e-6
 
 
@@ -63,11 +66,13 @@ class Chain:
         """Take one round, and return what it tried."""
         model = self._model = self._model or LinearModel(self.guide, self.goal, self.here.plans[0])
         weight = self.goal.weight * self._boost[self.goal.group]
-        terms, kept = model.terms(self.here.gaps[0] - self.margin, weight)
+        terms, kept = model.terms(self.here.gaps[0] - self.margin, weight, self._fines())
         origins, seen, passes = self.here.take(np.zeros(self._width, np.int64)), set[bytes](), []
         lost = self._stalled >= _PATIENCE
         for turn in range(_PASSES):
-            gaps = model.weighted(origins.gaps - self.margin, origins.peak_kw, weight, kept)
+            cushion = self._between(*_CUSHIONS, self._width)[:, None] * self.goal.scale / self.goal.weight
+            cushioned = origins.gaps - self.margin - cushion * model.uncertain
+            gaps = model.weighted(cushioned, origins.peak_kw, weight, kept)
             walks = self._walks(origins.plans, gaps, "repair" if turn else "leap" if lost else "explore")
             self._anneal(terms, walks)
             new = [at for at, plan in enumerate(walks.plans) if _is_new(plan.tobytes(), seen, self._visited)]
@@ -93,9 +98,14 @@ class Chain:
         """EPANET has accepted this plan, the best yet. The chain comes back to it whenever it has lost its way."""
         self._home, self._record = best, -math.inf
 
+    def _fines(self) -> Floats:
+        """Without them a chain would settle for breaking many limits by a hair."""
+        return _FINE * self.goal.scale * self._boost[self.goal.group] * self.goal.binding
+
     def _merit(self, tried: Tried, share: float = 1.0) -> Floats:
         weight = self.goal.weight * self._boost[self.goal.group] * self.goal.binding
-        penalty = np.maximum(self.margin - tried.gaps, 0) @ weight
+        short = np.maximum(self.margin - tried.gaps, 0)
+        penalty = short @ weight + (short > _ROUNDING) @ self._fines()
         return tried.cost + share * penalty + tried.excess * (1e6 * self.goal.scale)
 
     def _run(self, plans: Plan, excess: Ints) -> Tried:
@@ -143,11 +153,12 @@ class Chain:
         self.here, self._model = here, None
         self._visited.add(here.plans.tobytes())
 
+    def _between(self, low: float, high: float, count: int) -> Floats:
+        return np.exp(self._random.uniform(math.log(low), math.log(high), count))
+
     def _walks(self, plans: Plan, gaps: np.ndarray, kind: str) -> Walks:
         random, count = self._random, len(plans)
-
-        def between(low: float, high: float) -> Floats:
-            return np.exp(random.uniform(math.log(low), math.log(high), count))
+        between = partial(self._between, count=count)
 
         if kind == "explore":
             radius = between(max(self._radius / 3, 2), 3 * self._radius + 2)
@@ -161,8 +172,8 @@ class Chain:
             plans=plans.copy(),
             gaps=gaps,
             radius=np.rint(radius).astype(np.int64),
-            toll=(UNITS_A_SCALE * between(*_TOLLS)).astype(np.int64),
-            temperature=UNITS_A_SCALE * between(*_TEMPERATURES),
+            toll=between(*_TOLLS),
+            temperature=between(*_TEMPERATURES),
             forced=forced.astype(np.int64),
             steps=(_STEPS_A_CELL * self._cells + _STEPS_A_CHANGE * np.sqrt(self._cells) * radius).astype(np.int64),
             seeds=random.integers(2**63, size=count, dtype=np.uint64),
@@ -187,13 +198,14 @@ def _mended(guide: Guide, plans: Plan) -> tuple[Plan, Ints]:
     space, count = guide.space, len(plans)
     column = np.where(space.allowed, 0, -1).astype(np.int32)
     partners = np.arange(space.units)[::-1, None].copy()
-    terms = Terms(column, np.zeros(1, np.int64), np.zeros((1, 0), np.int32), 0, partners, space.first_free)
+    none = in_blocks(np.zeros((count, 0)))
+    terms = Terms(column, np.zeros(1), none, np.zeros(1, np.int64), none[0], partners, space.first_free)
     walks = Walks(
         plans=np.array([space.nearest_allowed(plan) for plan in plans]),
-        gaps=np.zeros((count, 0), np.int32),
+        gaps=none,
         radius=np.full(count, plans[0].size),
-        toll=np.full(count, UNITS_A_SCALE),
-        temperature=np.full(count, 0.3 * UNITS_A_SCALE),
+        toll=np.ones(count),
+        temperature=np.full(count, 0.3),
         forced=np.zeros(count, np.int64),
         steps=np.full(count, 30 * plans[0].size),
         seeds=np.arange(count, dtype=np.uint64),

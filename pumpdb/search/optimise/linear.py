@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pumpdb.hydraulics.engine import Lanes
 from pumpdb.network.model import Floats, Ints
-from pumpdb.search.optimise.annealing import Terms
+from pumpdb.search.optimise.terms import Blocks, Terms, in_blocks
 from pumpdb.search.optimise.goal import Figures, Goal
 from pumpdb.search.optimise.guide import Guide
 from pumpdb.search.optimise.space import Plan
@@ -18,10 +18,9 @@ _NUDGE = 0.08
 """Of a tank's range: wide enough to see past the chatter of a tank that closes."""
 _MOST_OPTIONS = 10
 _REACH, _MOST_GAPS = 4, 1536
+"""With the demand charges, the gaps must fit in as many blocks as `Terms.touched` has bits."""
 _PARTNERS = 4
-_LARGEST_TERM = 2**24
-UNITS_A_SCALE = 4096
-"""The annealer's units of cost in one `Goal.scale`."""
+_NEGLIGIBLE = 2e-3
 
 
 class LinearModel:
@@ -38,26 +37,30 @@ class LinearModel:
         change = _changes(guide, plan, period - guide.first, unit, option)
         self._cost, self._gaps, self._peak_kw = goal.energy_cost(change), goal.measures(change), change.peak_kw
         self._drop = -self._gaps.min(axis=0)
+        self.uncertain = self._gaps.max(axis=0) > 0
+        """The gaps that some decision widens: only in them is it worth aiming off for the model's error."""
         filled = np.zeros((len(plan), change.level_ft.shape[2]))
         np.add.at(filled, unit, abs(change.level_ft[np.arange(1, len(unit) + 1), period - guide.first]))
         self._partners = _partners(filled)
 
-    def terms(self, gaps: Floats, weight: Floats) -> tuple[Terms, Ints]:
+    def terms(self, gaps: Floats, weight: Floats, fine: Floats) -> tuple[Terms, Ints]:
         """The model as the annealer takes it, and the gaps that it keeps: those that a few changes could close."""
         room = np.maximum(gaps, 0) / np.maximum(self._drop, 1e-12)
         kept = np.flatnonzero((room < _REACH) & (weight > 0))
-        kept = np.sort(kept[np.argsort(room[kept], kind="stable")[:_MOST_GAPS]])
-        cost = np.rint(self._cost * (UNITS_A_SCALE / self._goal.scale)).astype(np.int64)
+        kept = kept[np.argsort(room[kept], kind="stable")[:_MOST_GAPS]]
+        # A decision moves few tanks and zones, so the gaps of each lie together.
+        kept = kept[np.lexsort([kept, self._goal.group[kept]])]
         table = self.weighted(self._gaps, self._peak_kw, weight, kept)
-        return Terms(self._column, cost, table, table.shape[1] - len(kept), self._partners, self._first_free), kept
+        touched = (abs(table).max(axis=2, initial=0) > _NEGLIGIBLE) @ (1 << np.arange(table.shape[1]))
+        fines = in_blocks(fine[None, kept] / self._goal.scale)[0]
+        cost = self._cost.astype(np.float64) / self._goal.scale
+        return Terms(self._column, cost, table, touched, fines, self._partners, self._first_free), kept
 
-    def weighted(self, gaps: Floats, peak_kw: Floats, weight: Floats, kept: Ints) -> NDArray[np.int32]:
-        """Gaps and peaks, by `[lane, ...]`, in the annealer's units."""
-        units, charge = UNITS_A_SCALE / self._goal.scale, self._goal.demand_charge
-        table = gaps.take(kept, axis=1) * (weight[kept] * units).astype(gaps.dtype)
-        if charge:
-            table = np.hstack([table, peak_kw * (charge * units)])
-        return np.ascontiguousarray(table.clip(-_LARGEST_TERM, _LARGEST_TERM), np.int32)
+    def weighted(self, gaps: Floats, peak_kw: Floats, weight: Floats, kept: Ints) -> Blocks:
+        """Gaps and peaks, by `[lane, ...]`, as the annealer takes them."""
+        scale, charge = self._goal.scale, self._goal.demand_charge
+        table = gaps.take(kept, axis=1) * (weight[kept] / scale).astype(gaps.dtype)
+        return in_blocks(table, *([peak_kw * (charge / scale)] if charge else []))
 
 
 def _changes(guide: Guide, plan: Plan, period: Ints, unit: Ints, option: Ints) -> Figures:

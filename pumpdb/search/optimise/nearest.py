@@ -57,11 +57,11 @@ class _Finding(NamedTuple):
 
 def nearest_day(constraints: Constraints, table: Counts) -> Nearest:
     """Run a schedule to the end of every day that it is judged on."""
-    problem, without = constraints.problem, constraints.filters.without_pump
+    problem, filters = constraints.problem, constraints.filters
     worst: dict[tuple[str, str], _Finding] = {}
     verdicts, broken, changes = [], [], []
     for words, day in {"": problem, **robust_days(problem)}.items():
-        verdict, snapshots, _ = Judge(day, without=without).trace(table)
+        verdict, snapshots, _ = Judge(day, without=filters.without_pump, so_far=filters.so_far).trace(table)
         verdicts.append(verdict)
         judged = [one for one in snapshots if one.seconds >= day.first_period * day.decisions.period_seconds]
         for finding in _on_water(day, verdict, judged) if judged else ():

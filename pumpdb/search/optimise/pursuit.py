@@ -80,7 +80,7 @@ class Pursuit:
         self._hydraulics, self._constraints, self._prices = hydraulics, constraints, prices
         self._random, self._threads, self._top = random, threads, top
         self.space = Space(constraints)
-        self._judge = Judge(hydraulics.problem, without=constraints.filters.without_pump)
+        self._judge = Judge(hydraulics.problem, compiled=True, without=constraints.filters.without_pump, so_far=constraints.filters.so_far)
         self.accepted: list[Judged] = []
         self.rounds, self._surprises = 0, 0
         self._asked: set[bytes] = set()
