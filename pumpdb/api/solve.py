@@ -1,66 +1,44 @@
-"""The proven cheapest schedules of a scenario, found without storing anything."""
+"""The cheapest schedules of a scenario, or of the rest of a day, found without storing anything."""
 
 import math
-import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 from numbers import Integral
 from typing import Any
 
+from pumpdb.api.solution import Solution, Solved
 from pumpdb.batch import options
-from pumpdb.core.assignment import assign, max_starts
-from pumpdb.core.errors import InputError
-from pumpdb.core.ranking import Costed, Ranking
-from pumpdb.core.reasons import Reason, death_in_words
-from pumpdb.core.schedule import Counts, costs_agree, schedule_text
-from pumpdb.hydraulics.choose import choose_engine
-from pumpdb.hydraulics.epanet.judge import Judge, Verdict
+from pumpdb.core.errors import InputError, PumpdbError
+from pumpdb.core.filters import Filters
+from pumpdb.core.headroom import STURDY_PERCENT, Headroom
+from pumpdb.core.own_day import OwnDay
+from pumpdb.core.ranking import saving_against
+from pumpdb.core.schedule import Counts
+from pumpdb.core.stopwatch import working_clock
+from pumpdb.hydraulics.epanet.own_day import own_run, summary
+from pumpdb.hydraulics.epanet.stress import Stress
 from pumpdb.network import cautions
 from pumpdb.network.bind import bind
+from pumpdb.network.history import with_history
 from pumpdb.network.problem import Problem
+from pumpdb.query.series import Series, notes_of, with_tariff
 from pumpdb.scenario.model import Scenario
-from pumpdb.search.exact.search import Search
-from pumpdb.search.results import Found
+from pumpdb.search.constraints import Constraints, sturdy_problem
+from pumpdb.search.optimise.nearest import nearest_day
+from pumpdb.search.optimise.starts import first_schedules
+from pumpdb.search.strategy import METHODS, Candidate, Finding, Settings, find_cheapest
 
 MAX_TOP = 10_000
-_SPARES = 20
-_MOST_REJECTED = 2_000
+DEFAULT_SECONDS = 60.0
 
-
-@dataclass(frozen=True, kw_only=True)
-class Solved(Costed):
-    """One schedule, with the fields of a lookup's. It is `proven` if no schedule that is not listed costs less."""
-
-    proven: bool
-
-
-@dataclass(frozen=True, kw_only=True)
-class Solution(Ranking[Solved]):
-    """Schedules, cheapest first, each of which EPANET has found feasible. It is false when there are none.
-
-    `proven` says that the search finished. If not, no schedule at all costs less than `lower_bound`, which is minus
-    infinity where nothing is known. Show `notes` wherever the schedules are shown.
-    """
-
-    proven: bool
-    lower_bound: float
-    currency: str
-    units: Mapping[str, str]
-    start_clock_seconds: int
-    period_seconds: int
-
-    @property
-    def gap_percent(self) -> float:
-        """How much cheaper than the first schedule the optimum could still be."""
-        if not self.schedules:
-            return math.inf
-        gap, cost = self[0].cost - self.lower_bound, abs(self[0].cost)
-        return 100 * gap / cost if cost else math.inf if gap else 0.0
-
-    def records(self) -> list[dict[str, Any]]:
-        """What `pumpdb solve --format json` prints, with None for whatever is infinite."""
-        rows = (vars(one) | {"lower_bound": self.lower_bound, "gap_percent": self.gap_percent} for one in self)
-        return [{key: None if value in (math.inf, -math.inf) else value for key, value in row.items()} for row in rows]
+_STURDY_SHARE = 0.15
+"""Of the time, what is kept back to look for a sturdy schedule, should the cheapest be fragile."""
+_LEAST_STURDY_SECONDS = 1.5
+_MOST_STRESSED = 20
+_STORED_STARTS = 24
 
 
 def solve(
@@ -72,105 +50,190 @@ def solve(
     workers: int | None = None,
     time_limit_seconds: float | None = None,
     should_stop: Callable[[], bool] | None = None,
+    filters: Filters | None = None,
+    levels: Mapping[str, float] | options.Place | None = None,
+    tariff: Series | None = None,
+    demand_charge: float | None = None,
+    sturdy: bool = False,
+    method: str = "auto",
+    seed: int = 0,
+    warehouse: options.Place | None = None,
+    start_from: Sequence[str] = (),
+    progress: Callable[[float], None] | None = None,
 ) -> Solution:
-    """Find the `top` cheapest feasible schedules of a profile (by default the first), and prove them so.
+    """Find the `top` cheapest feasible schedules of a profile (by default the first), and prove them so if it can.
 
-    After `time_limit_seconds`, or once `should_stop` returns true, it returns the best so far and a lower bound.
+    `method` is "exact", "optimise", or "auto" to choose. After `time_limit_seconds` (by default 60; compiling does
+    not count), or once `should_stop` returns true, it returns the best so far. `progress` is told each lower cost,
+    perhaps from another thread. `filters`, `tariff` and `demand_charge` are as in a lookup, and `sturdy` leaves out
+    fragile schedules.
+
+    `levels`, by tank id or as a file, are measured at the end of `filters.so_far`. Those periods are then costed and
+    not judged. The optimiser follows `seed`, and also starts from the schedules `start_from`, and from those that
+    `warehouse` has for a scenario of this name.
     """
     if not isinstance(top, Integral) or not 1 <= top <= MAX_TOP:
         raise InputError(f"--top is {top!r}. Give 1 to {MAX_TOP:,}; for more, build the scenario with within_percent.")
-    deadline, threads = options.deadline(time_limit_seconds), options.worker_count(workers)
-    scenario = options.as_scenario(scenario)
-    chosen = scenario.profile(profile)
-    problem = bind(scenario, chosen)
-    name, why = choose_engine(problem, engine)
-    notes = cautions.on_profile(scenario, chosen)
-    if name == "epanet" and engine == "auto":
-        notes.append(f"Using EPANET, which is much slower, because {why}.")
-    search, judge = Search(problem, name), Judge(problem)
+    if method not in METHODS:
+        raise InputError(f'There is no method "{method}". Choose one of {", ".join(METHODS)}.')
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"--seed is {seed!r}. Give a whole number, 0 or more.")
+    options.deadline(time_limit_seconds)
+    seconds, began = DEFAULT_SECONDS if time_limit_seconds is None else time_limit_seconds, working_clock()
+    scenario, filters = with_tariff(options.as_scenario(scenario), tariff, demand_charge), filters or Filters()
+    problem = bind(scenario, scenario.profile(profile))
+    notes = [*dict.fromkeys([*scenario.notes, *notes_of(tariff)]), *cautions.on_problem(problem)]
+    if levels is not None and levels != {}:
+        from pumpdb.scenario.series.levels import read_levels
 
-    def stopping() -> bool:
-        return time.monotonic() > deadline or bool(should_stop and should_stop())
-
-    # A search that may be cut short cannot be repeated, so it brings spares for those that EPANET might reject.
-    wanted = top + _SPARES * (time_limit_seconds is not None)
-    while True:
-        best = search.cheapest(wanted, threads, stopping)
-        standing, rejected = _confirm(best.found, judge, top)
-        exhausted = best.found is None or len(best.found.cost) < wanted
-        if len(standing) == top or exhausted or not best.proven or len(rejected) >= _MOST_REJECTED:
-            break
-        wanted = top + 2 * len(rejected) + _SPARES
-
-    floor = math.inf if best.proven and exhausted else best.lower_bound
-    schedules = []
-    for index, (counts, verdict) in standing.items():
-        assert best.found is not None
-        schedules.append(one := _solved(problem, best.found, index, counts, search.energy_unit_kwh, floor))
-        if not costs_agree(one.cost, verdict.cost) and not verdict.near_limit:
-            notes.append(
-                f"In EPANET, {one.schedule} costs {verdict.cost:.2f}, not {one.cost:.2f}. EPANET's own answer may not "
-                "be unique on this network; `pumpdb explain` shows its run."
-            )
-    if rejected:
-        counts, verdict = rejected[0]
-        notes.append(
-            f"EPANET rejects {len(rejected):,} schedule(s) that the search had ranked here, so they are left out. "
-            f"For instance, in {schedule_text(counts)} {verdict.reason.meaning}."
+        network = problem.network
+        measured = read_levels(
+            levels, [network.nodes.ids[tank.node] for tank in network.tanks], unit=network.units.length
         )
-    proven = all(one.proven for one in schedules) and (len(schedules) == top or floor == math.inf)
-    if proven and not schedules and not rejected:
-        notes.append(_why_none(problem, search))
-    units = problem.network.units
-    return Solution(
-        schedules=tuple(schedules),
-        proven=proven,
-        lower_bound=min([floor, *(one.cost for one in schedules)]),
-        notes=tuple(notes),
-        currency=scenario.tariff.currency,
-        units={"flow": units.flow, "length": units.length, "pressure": units.pressure},
-        start_clock_seconds=problem.network.times.start_clock_seconds,
-        period_seconds=scenario.horizon.period_seconds,
+        problem, notes = with_history(problem, filters.so_far, measured), [*notes, *measured.notes]
+    constraints = Constraints(sturdy_problem(problem) if sturdy else problem, filters)
+    given, own = [problem.decisions.parse(text) for text in start_from], own_run(problem)
+
+    @cache
+    def starts() -> list[Counts]:
+        if stored := _stored(problem, warehouse, filters):
+            notes.append(f"The optimiser also started from {len(stored)} schedule(s) stored in {warehouse}.")
+        return [*given, *stored, *first_schedules(problem, own)]
+
+    settings = Settings(
+        method=method,
+        engine=engine,
+        workers=options.worker_count(workers),
+        seed=int(seed),
+        starts=starts,
+        should_stop=should_stop or (lambda: False),
+        progress=_only_lower(progress),
     )
+    for_sturdy = 0.0 if sturdy_problem(constraints.problem) is constraints.problem else _STURDY_SHARE * seconds
+    left = seconds - (working_clock() - began)
+    finding = find_cheapest(constraints, top, left - for_sturdy if math.isfinite(left) else left, settings)
+    teller = _Teller(constraints, summary(problem, own), [*notes, *finding.notes])
+    solution = teller.solution(finding, top)
+    if solution and solution[0].fragile:
+        spent = working_clock() - began
+        solution = teller.with_sturdy(solution, settings, min(max(spent, _LEAST_STURDY_SECONDS), seconds - spent))
+    return solution
 
 
-_Judged = tuple[Counts, Verdict]
+def _only_lower(progress: Callable[[float], None] | None) -> Callable[[float], None]:
+    lock, least = threading.Lock(), math.inf
+
+    def tell(cost: float) -> None:
+        nonlocal least
+        with lock:
+            if progress and cost < least:
+                progress(least := cost)
+
+    return tell
 
 
-def _confirm(found: Found | None, judge: Judge, top: int) -> tuple[dict[int, _Judged], list[_Judged]]:
-    """Run schedules in EPANET until `top` of them have stood; return those, by their place, and the rest."""
-    standing: dict[int, _Judged] = {}
-    rejected: list[_Judged] = []
-    for index, table in enumerate([] if found is None else found.counts.transpose(2, 0, 1).tolist()):
-        counts = tuple(map(tuple, table))
-        verdict = judge.verdict(counts)
-        if verdict.feasible:
-            standing[index] = counts, verdict
+def _stored(problem: Problem, warehouse: options.Place | None, filters: Filters) -> list[Counts]:
+    """The cheapest that match, and the cheapest of all. They are only starting points, so any failure gives none."""
+    if warehouse is None:
+        return []
+    from pumpdb.query import Warehouse
+
+    texts: list[str] = []
+    with suppress(PumpdbError, OSError):
+        for asked in dict.fromkeys([filters, Filters()]):
+            names = problem.scenario.name, problem.profile.name
+            texts += [
+                one.schedule
+                for one in Warehouse(warehouse).best(*names, filters=asked, top=_STORED_STARTS, relax=False)
+            ]
+        return [problem.decisions.parse(text) for text in dict.fromkeys(texts)]
+    return []
+
+
+class _Teller:
+    """Turns what a search found into an answer, with all that must be said beside it."""
+
+    def __init__(self, constraints: Constraints, own: OwnDay | None, notes: list[str]) -> None:
+        self._constraints, self._problem, self._own, self._notes = constraints, constraints.problem, own, notes
+        self._stress = Stress(self._problem)
+
+    def solution(self, finding: Finding, top: int) -> Solution:
+        problem, units, notes, nearest = self._problem, self._problem.network.units, self._notes, None
+        schedules = [self._solved(one, one.cost <= finding.floor, rank) for rank, one in enumerate(finding.best)]
+        if self._own and schedules:
+            notes += self._own.caveats(finding.best[0].verdict.stored_ft3 * units.length_per_ft**3)
+        if not schedules and finding.nearest:
+            day = nearest_day(self._constraints, finding.nearest)
+            nearest = replace(self._solved(Candidate.judged(day.table, day.verdict), False), broken=day.broken)
+            if day.broken:
+                notes += [f"The nearest day, {nearest.schedule}, is not feasible. {' '.join(day.broken)}", day.advice()]
+            else:
+                # It keeps to a limit more narrowly than the search can tell, and EPANET has the last word.
+                schedules, nearest, finding.floor = [nearest], None, -math.inf
+        return Solution(
+            schedules=tuple(schedules),
+            proven=all(one.proven for one in schedules) and (len(schedules) == top or finding.floor == math.inf),
+            lower_bound=min([finding.floor, *(one.cost for one in schedules)]),
+            notes=tuple(notes),
+            currency=problem.scenario.tariff.currency,
+            units={"flow": units.flow, "length": units.length, "pressure": units.pressure},
+            start_clock_seconds=problem.network.times.start_clock_seconds,
+            period_seconds=problem.decisions.period_seconds,
+            nearest=nearest,
+            own_cost=self._own.cost if self._own else None,
+            rounds=finding.rounds,
+        )
+
+    def with_sturdy(self, solution: Solution, settings: Settings, seconds: float) -> Solution:
+        """Mark a fragile answer, and offer the cheapest that is not: one already listed, or else one searched for."""
+        first, tables = solution[0], [self._problem.decisions.parse(one.schedule) for one in solution[:8]]
+        offer, none_exists = next((one for one in solution if one.fragile is False), None), False
+        if offer is None and seconds > 0 and not settings.should_stop():
+            further = replace(
+                settings,
+                method="optimise" if solution.rounds else "exact",
+                starts=lambda: [*tables, *settings.starts()],
+                progress=lambda _: None,
+            )
+            constraints = Constraints(sturdy_problem(self._problem), self._constraints.filters)
+            finding = find_cheapest(constraints, 1, seconds, further, explain=False)
+            offer = next((self._solved(one, False, 0) for one in finding.best), None)
+            none_exists = finding.floor == math.inf
+        assert first.headroom
+        more = first.headroom.more_percent <= first.headroom.less_percent
+        percent = first.headroom.more_percent if more else first.headroom.less_percent
+        note = (
+            f"The cheapest schedule is fragile: a limit gives way with {percent + 0.1:.1f}% "
+            f"{'more' if more else 'less'} demand, and a sturdy one withstands {STURDY_PERCENT:g}% either way. "
+        )
+        if offer:
+            note += f"The cheapest sturdy one found costs {offer.cost - first.cost:z,.2f} more: {offer.schedule}"
         else:
-            rejected.append((counts, verdict))
-        if len(standing) == top:
-            break
-    return standing, rejected
+            note += "No sturdy one exists." if none_exists else "`pumpdb solve --sturdy` looks longer for one."
+        return replace(solution, sturdy=offer, notes=(*solution.notes, note))
 
-
-def _solved(problem: Problem, found: Found, index: int, counts: Counts, unit_kwh: float, floor: float) -> Solved:
-    cyclic = problem.scenario.limits.cyclic
-    return Solved(
-        schedule=schedule_text(counts),
-        cost=float(found.cost[index]),
-        energy_kwh=round(int(found.energy[:, index].sum()) * unit_kwh, 6),
-        peak_kw=round(float(found.peak_kw[index]), 3),
-        max_starts=max_starts(counts, problem.stations, cyclic),
-        total_starts=int(found.rises[:, index].sum()),
-        tank_margin=round(float(found.tank_margin[index]), 4),
-        pressure_margin=round(float(found.pressure_margin[index]), 4),
-        pumps=assign(counts, problem.stations, cyclic),
-        proven=bool(found.cost[index] <= floor),
-    )
-
-
-def _why_none(problem: Problem, search: Search) -> str:
-    stats = [{reason.name.lower(): int(row[reason]) for reason in Reason} for row in search.dead_end().counts]
-    opening = f'Profile "{problem.profile.name}" of "{problem.scenario.name}" has no feasible schedule'
-    start_seconds, period_seconds = problem.network.times.start_clock_seconds, problem.scenario.horizon.period_seconds
-    return f"{opening}: {death_in_words(stats, start_seconds, period_seconds)}"
+    def _solved(self, one: Candidate, proven: bool, rank: int = _MOST_STRESSED) -> Solved:
+        decisions, fleet = self._problem.decisions, self._constraints.fleet
+        starts = [count for at in range(len(fleet.left)) for count in fleet.station_starts(at, one.table[at]) or (0,)]
+        headroom: Headroom | None = self._stress.headroom(one.table) if rank == 0 else None
+        fragile = (
+            headroom.fragile if headroom else not self._stress.is_sturdy(one.table) if rank < _MOST_STRESSED else None
+        )
+        saving: dict[str, Any] = saving_against(self._own.cost if self._own else None, one.cost)
+        return Solved(
+            schedule=decisions.text(one.table),
+            cost=one.cost,
+            energy_kwh=round(one.energy_kwh, 6),
+            peak_kw=round(one.peak_kw, 3),
+            max_starts=max(starts),
+            total_starts=sum(starts),
+            tank_margin=round(one.tank_margin, 4),
+            pressure_margin=round(one.pressure_margin, 4),
+            pumps=fleet.assign(one.table),
+            speeds=decisions.speeds(one.table),
+            valves=decisions.settings(one.table),
+            headroom=headroom,
+            fragile=fragile,
+            proven=proven,
+            **saving,
+        )

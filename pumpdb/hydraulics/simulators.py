@@ -10,7 +10,7 @@ def choose_simulator(problem: Problem, wanted: str = "auto") -> tuple[str, str]:
     """The simulator's name, and why it was taken."""
     if wanted not in ("auto", "native"):
         return choose.choose_engine(problem, wanted)
-    beyond = ", ".join(choose.beyond_simulator(problem) if hasattr(choose, "beyond_simulator") else ["this model"])
+    beyond = ", ".join(choose.beyond_simulator(problem))
     if not beyond:
         return "native", "it can guide the optimiser on this model"
     if wanted == "native":

@@ -8,11 +8,11 @@ import numpy as np
 
 from pumpdb.network.model import Floats, Ints
 from pumpdb.search.optimise.annealing import anneal
-from pumpdb.search.optimise.terms import Terms, Walks, in_blocks
 from pumpdb.search.optimise.goal import Goal
 from pumpdb.search.optimise.guide import Guide
 from pumpdb.search.optimise.linear import LinearModel
 from pumpdb.search.optimise.space import Plan
+from pumpdb.search.optimise.terms import Terms, Walks, in_blocks
 
 _PASSES = 3
 _PROMISE = 0.3

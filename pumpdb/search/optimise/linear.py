@@ -5,14 +5,13 @@ decision's effect on its own period, and the second carries its effect on the le
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pumpdb.hydraulics.engine import Lanes
 from pumpdb.network.model import Floats, Ints
-from pumpdb.search.optimise.terms import Blocks, Terms, in_blocks
 from pumpdb.search.optimise.goal import Figures, Goal
 from pumpdb.search.optimise.guide import Guide
 from pumpdb.search.optimise.space import Plan
+from pumpdb.search.optimise.terms import Blocks, Terms, in_blocks
 
 _NUDGE = 0.08
 """Of a tank's range: wide enough to see past the chatter of a tank that closes."""

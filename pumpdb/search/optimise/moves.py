@@ -115,8 +115,9 @@ def _set(terms: Terms, plan: Plan, scratch: Scratch, count: int, unit: int, peri
         if cells[cell, 0] == unit and cells[cell, 1] == period:
             return count
     cells[count, 0], cells[count, 1], cells[count, 2] = unit, period, plan[unit, period]
-    cells[count, 3], cells[count, 4] = terms.column[unit, period, plan[unit, period]], terms.column[unit, period, option]
+    cells[count, 3], cells[count, 4] = (
+        terms.column[unit, period, plan[unit, period]],
+        terms.column[unit, period, option],
+    )
     plan[unit, period] = option
     return count + 1
-
-

@@ -72,6 +72,11 @@ class Optimiser:
     def rounds(self) -> int:
         return sum(pursuit.rounds for pursuit in self._pursuits.values())
 
+    @property
+    def guides(self) -> set[str]:
+        """The simulators that the pursuits have come to rely on."""
+        return {pursuit.guide for pursuit in self._pursuits.values()}
+
     def best(self) -> list[Judged]:
         """The cheapest that EPANET has accepted, ties going by their text."""
         distinct = {one.table: one for pursuit in self._pursuits.values() for one in pursuit.accepted}

@@ -124,7 +124,10 @@ class _Explorer:
         self, problem: Problem, engine: str, known: Tables, random: np.random.Generator, should_stop: Callable[[], bool]
     ) -> None:
         self._problem, self._known, self.random, self._should_stop = problem, known, random, should_stop
-        self._plain, self._judge = Hydraulics(problem, choose_simulator(problem, engine)[0]), Judge(problem, compiled=True)
+        self._plain, self._judge = (
+            Hydraulics(problem, choose_simulator(problem, engine)[0]),
+            Judge(problem, compiled=True),
+        )
         self._answers: list[Counts] = first_schedules(problem, own_run(problem))
         self._asked = {np.asarray(table, np.uint8).tobytes() for table in known}
         self._began, self._harvest_seconds = working_clock(), 0.0

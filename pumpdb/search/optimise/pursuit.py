@@ -80,9 +80,14 @@ class Pursuit:
         self._hydraulics, self._constraints, self._prices = hydraulics, constraints, prices
         self._random, self._threads, self._top = random, threads, top
         self.space = Space(constraints)
-        self._judge = Judge(hydraulics.problem, compiled=True, without=constraints.filters.without_pump, so_far=constraints.filters.so_far)
+        self._judge = Judge(
+            hydraulics.problem,
+            compiled=True,
+            without=constraints.filters.without_pump,
+            so_far=constraints.filters.so_far,
+        )
         self.accepted: list[Judged] = []
-        self.rounds, self._surprises = 0, 0
+        self.guide, self.rounds, self._surprises = hydraulics.name, 0, 0
         self._asked: set[bytes] = set()
         self._costs: list[float] = []
         self.nearest: Attempt | None = None
@@ -97,14 +102,15 @@ class Pursuit:
         self.rounds += 1
         self._chain.margin *= _MARGIN_KEPT
         feasible = self._review(tried)
-        if self._surprises >= _MOST_SURPRISES and self._chain.guide.plain.name != "epanet":
+        if self._surprises >= _MOST_SURPRISES and self.guide != "epanet":
             best = [self.space.plan(one.table) for one in self.accepted[-1:]]
             self._costs = []
             self._begin(self._hydraulics.epanet, np.array([*best, *tried.plans[:8], self._chain.here.plans[0]]))
         return feasible
 
     def _begin(self, simulators: list[Simulator], starts: Plan) -> None:
-        native = simulators[0].name == "native"
+        self.guide = simulators[0].name
+        native = self.guide == "native"
         width = _LANES * int(np.clip(_SMALL_DAY // self._hydraulics.day_work, 1, 4)) if native else _EPANET_WIDTH
         start_ft, piece = past_of(self._hydraulics.problem).levels_ft, width if native else 1
         guide = Guide(self.space, simulators[0], simulators[1:], start_ft, self._threads, piece)
