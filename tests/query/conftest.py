@@ -35,7 +35,7 @@ def profile_of(day, number):
     """Overlapping sets of schedules, with energies so coarse that many costs tie."""
     found, random = random_found(day, 500, seed=1), np.random.default_rng(number)
     kept = random.random(len(found.cost)) < 0.8
-    found = Found._make(np.ascontiguousarray(array[..., kept]) if array.size else array for array in found)
+    found = Found._make(np.ascontiguousarray(array[..., kept]) for array in found)
     counts = found.counts
     rows = counts.shape[2]
     energy = (counts.sum(axis=0) * random.choice([10_000, 12_000], rows)).astype(np.int32)

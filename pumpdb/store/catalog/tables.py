@@ -22,7 +22,7 @@ def _builds(one: Manifest) -> Rows:
         *(day.currency, day.units["length"], day.units["pressure"]),
         *(one.verification.replayed, one.verification.disagreements),
         *(one.pool is not None, own and own.cost, saving["saving"], saving["saving_percent"]),
-        own and own.caveats(getattr(one, "best_end_volume", None)),
+        own and own.caveats(one.best_end_volume),
         one.cautions if one.format > 1 else None,
         robust and robust.demand_percent,
         robust and robust.step_seconds and robust.step_seconds / 60,
