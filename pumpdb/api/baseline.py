@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from pumpdb.api.explain import full_problem
 from pumpdb.core.schedule import ValveSetting
@@ -11,8 +12,10 @@ from pumpdb.hydraulics.epanet.explanation import Explanation
 from pumpdb.hydraulics.epanet.own_day import OwnRun, is_uncontrolled, own_run
 from pumpdb.hydraulics.epanet.telling import tell
 from pumpdb.network.problem import Problem
-from pumpdb.query.series import Series
 from pumpdb.scenario.model import Scenario
+
+if TYPE_CHECKING:
+    from pumpdb.query.series import Series
 
 _UNCONTROLLED = "Nothing in the model switches the scheduled pumps, so this day leaves them as they start."
 
@@ -21,7 +24,7 @@ def baseline(
     scenario: Scenario | str | os.PathLike[str],
     profile: str | None = None,
     *,
-    tariff: Series | None = None,
+    tariff: "Series | None" = None,
     demand_charge: float | None = None,
 ) -> Explanation:
     """Run the own day: a scenario's profile and tariff, with the model's own controls in charge.

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from pumpdb.core import switching
 from pumpdb.core.assignment import rises
@@ -17,9 +18,12 @@ from pumpdb.hydraulics.epanet.telling import tell
 from pumpdb.network.bind import bind
 from pumpdb.network.history import with_history
 from pumpdb.network.problem import Problem
-from pumpdb.query.series import Series, notes_of, with_tariff
 from pumpdb.scenario.load import load_scenario
 from pumpdb.scenario.model import Scenario
+from pumpdb.scenario.series.result import notes_of
+
+if TYPE_CHECKING:
+    from pumpdb.query.series import Series
 
 __all__ = ["BrokenLimit", "Explanation", "JunctionPressures", "Period", "TankLevels", "explain", "full_problem"]
 
@@ -29,7 +33,7 @@ def explain(
     schedule: str,
     profile: str | None = None,
     *,
-    tariff: Series | None = None,
+    tariff: "Series | None" = None,
     demand_charge: float | None = None,
     without_pump: Sequence[str] | str = (),
     so_far: str | None = None,
@@ -80,12 +84,17 @@ def explain(
 def full_problem(
     scenario: Scenario | str | os.PathLike[str],
     profile: str | None,
-    tariff: Series | None = None,
+    tariff: "Series | None" = None,
     demand_charge: float | None = None,
 ) -> Problem:
     """A profile's day on the full model, at these prices if any are given."""
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    return bind(replace(with_tariff(scenario, tariff, demand_charge), skeleton=None), scenario.profile(profile))
+    if tariff is not None or demand_charge is not None:
+        # Importing the lookups takes longer than most days do to run.
+        from pumpdb.query.series import with_tariff
+
+        scenario = with_tariff(scenario, tariff, demand_charge)
+    return bind(replace(scenario, skeleton=None), scenario.profile(profile))
 
 
 def _idle_pumps(problem: Problem, table: Sequence[Sequence[int]], solutions: Sequence[Snapshot]) -> Iterator[str]:

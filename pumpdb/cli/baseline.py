@@ -1,12 +1,11 @@
 """`pumpdb baseline`."""
 
-from typing import Any
-
 import typer
 
+from pumpdb.cli.asking import Prices, price_options
 from pumpdb.cli.common import NO_MATCH, Format, FormatOption, ProfileOption
 from pumpdb.cli.day_report import print_day
-from pumpdb.cli.explain import FileArgument, price_options
+from pumpdb.cli.explain import FileArgument
 from pumpdb.cli.options import takes
 
 
@@ -15,7 +14,7 @@ def baseline(
     file: FileArgument,
     profile: ProfileOption = None,
     *,
-    prices: dict[str, Any],
+    prices: Prices,
     output: FormatOption = Format.TABLE,
 ) -> None:
     """Run the own day, with the model's own controls in charge: what every saving is measured against.
@@ -26,7 +25,7 @@ def baseline(
     """
     import pumpdb
 
-    day = pumpdb.baseline(file, profile, **prices)
+    day = pumpdb.baseline(file, profile, **prices.arguments())
     print_day(day, output)
     if day.cost is None:
         raise typer.Exit(NO_MATCH)

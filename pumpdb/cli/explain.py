@@ -1,23 +1,14 @@
 """`pumpdb explain`, and the arguments that `baseline` and `stress` share with it."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from pumpdb.cli.asking import Prices, price_options
 from pumpdb.cli.common import NO_MATCH, Format, FormatOption, ProfileOption
 from pumpdb.cli.day_report import print_day
 from pumpdb.cli.options import SoFar, WithoutPump, takes
-from pumpdb.cli.tariff import (
-    ColumnOption,
-    DateOption,
-    DemandChargeOption,
-    PerOption,
-    TariffOption,
-    TimezoneOption,
-    WhereOption,
-    chosen_tariff,
-)
 
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A scenario file.")]
 ScheduleArgument = Annotated[
@@ -29,26 +20,13 @@ ScheduleArgument = Annotated[
 ]
 
 
-def price_options(
-    tariff: TariffOption = None,
-    demand_charge: DemandChargeOption = None,
-    date: DateOption = None,
-    column: ColumnOption = None,
-    where: WhereOption = None,
-    per: PerOption = None,
-    timezone: TimezoneOption = None,
-) -> dict[str, Any]:
-    """As keyword arguments of the Python API."""
-    return {"tariff": chosen_tariff(tariff, date, column, where, per, timezone), "demand_charge": demand_charge}
-
-
 @takes(prices=price_options)
 def explain(
     file: FileArgument,
     schedule: ScheduleArgument,
     profile: ProfileOption = None,
     *,
-    prices: dict[str, Any],
+    prices: Prices,
     without_pump: WithoutPump = None,
     so_far: SoFar = None,
     output: FormatOption = Format.TABLE,
@@ -61,7 +39,7 @@ def explain(
     """
     import pumpdb
 
-    day = pumpdb.explain(file, schedule, profile, **prices, without_pump=without_pump or (), so_far=so_far)
+    day = pumpdb.explain(file, schedule, profile, **prices.arguments(), without_pump=without_pump or (), so_far=so_far)
     print_day(day, output)
     if not day.feasible:
         raise typer.Exit(NO_MATCH)

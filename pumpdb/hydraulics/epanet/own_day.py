@@ -22,7 +22,7 @@ from pumpdb.hydraulics.epanet.verdict import Breach, Verdict, read_verdict
 from pumpdb.hydraulics.epanet.watching import watch_day
 from pumpdb.hydraulics.epanet.words import breach_message, volume_unit
 from pumpdb.network import codes
-from pumpdb.network.model import Floats, LinkKind
+from pumpdb.network.model import Floats, Ints, LinkKind
 from pumpdb.network.problem import CLOSED, OPEN, DecidedLinks, Problem
 from pumpdb.network.read import read_network
 
@@ -129,8 +129,8 @@ def own_run(problem: Problem, *, snapshots: bool = False) -> OwnRun:
         lowest_ft=levels_ft.min(axis=0),
         highest_ft=levels_ft.max(axis=0),
         end_ft=end_ft,
-        held_full=(held > 0).any(axis=0),
-        held_empty=(held < 0).any(axis=0),
+        held_full=held.max(axis=0, initial=0) > 0,
+        held_empty=held.min(axis=0, initial=0) < 0,
         least_pressure=least,
         greatest_pressure=greatest,
         snapshots=tuple(one.snapshot for one in seen if one.snapshot),
@@ -142,7 +142,7 @@ class _Seen(NamedTuple):
     speed: Floats
     stalled: Flags
     levels: Floats
-    held: Floats
+    held: Ints
     valves: list[float]
     snapshot: Snapshot | None
 
@@ -164,7 +164,7 @@ class _Watcher:
         np.fmax(greatest, now.heads[: len(least)], greatest)
         valves = [self._setting(project, link) for link in self._valves]
         snapshot = Snapshot.of(project) if self._snapshots else None
-        return _Seen(seconds, now.speed.copy(), now.stalled.copy(), now.levels.copy(), now.held * 1.0, valves, snapshot)
+        return _Seen(seconds, now.speed.copy(), now.stalled.copy(), now.levels.copy(), now.held.copy(), valves, snapshot)
 
     def _setting(self, project: ToolkitProject, link: int) -> float:
         kind = self._network.links.kind[link]
