@@ -1,7 +1,7 @@
 """One EPANET run of a schedule, told in full."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ from pumpdb.core import switching
 from pumpdb.core.assignment import rises
 from pumpdb.core.clock import moment_text
 from pumpdb.core.errors import InputError
+from pumpdb.core.fleet import Fleet
 from pumpdb.core.ranking import saving_against
 from pumpdb.hydraulics.epanet.bands import bands_of
 from pumpdb.hydraulics.epanet.explanation import BrokenLimit, Explanation, JunctionPressures, Period, TankLevels
@@ -24,6 +25,7 @@ from pumpdb.scenario.series.result import notes_of
 
 if TYPE_CHECKING:
     from pumpdb.query.series import Series
+    from pumpdb.scenario.series.levels import LevelSource
 
 __all__ = ["BrokenLimit", "Explanation", "JunctionPressures", "Period", "TankLevels", "explain", "full_problem"]
 
@@ -37,19 +39,21 @@ def explain(
     demand_charge: float | None = None,
     without_pump: Sequence[str] | str = (),
     so_far: str | None = None,
-    levels: Mapping[str, float] | None = None,
+    levels: "LevelSource | None" = None,
 ) -> Explanation:
     """Run a schedule in EPANET, on the full model even if the scenario searches a skeleton.
 
     The pumps `without_pump` are out of service after the periods `so_far`, with which the schedule must begin. Given
-    the `levels` measured then, by tank id, those periods are costed and not judged, and the rest runs from the levels.
+    the `levels` measured then (by tank id, as "T1=3.1,T2=2.4" or in a file), those periods are costed and not judged,
+    and the rest runs from the levels.
 
     For example: explain("anytown.toml", "111111111122111222000111").cost
     """
     problem = full_problem(scenario, profile, tariff, demand_charge)
     decisions = problem.decisions
     table = decisions.parse(schedule)
-    problem = with_history(problem, so_far, levels) if levels else problem
+    measured = {} if levels is None or levels == {} else _measured(problem, so_far, levels)
+    problem = with_history(problem, so_far, measured) if measured else problem
     judge = Judge(problem, without=[without_pump] if isinstance(without_pump, str) else without_pump, so_far=so_far)
     if tuple(row[: judge.fleet.periods_run] for row in table) != judge.fleet.so_far:
         raise InputError(
@@ -60,7 +64,7 @@ def explain(
     starts = [rises(list(map(int, states)), decisions.cyclic) for states in pumps.values()]
     day = tell(problem, verdict, solutions, pumps, starts)
     # The own day knows nothing of measured levels, so a saving against it would mean nothing.
-    own = own_day(problem) if verdict.feasible and not levels else None
+    own = own_day(problem) if verdict.feasible and not measured else None
     return replace(
         day,
         schedule=decisions.text(table),
@@ -74,7 +78,7 @@ def explain(
         **saving_against(own.cost if own else None, day.cost or 0.0),
         notes=(
             *day.notes,
-            *notes_of(levels),
+            *notes_of(measured),
             *(_idle_pumps(problem, table, solutions) if verdict.feasible else ()),
             *(own.caveats(day.stored_volume) if own else ()),
         ),
@@ -95,6 +99,16 @@ def full_problem(
 
         scenario = with_tariff(scenario, tariff, demand_charge)
     return bind(replace(scenario, skeleton=None), scenario.profile(profile))
+
+
+def _measured(problem: Problem, so_far: str | None, levels: "LevelSource") -> dict[str, float]:
+    """Of a file with times, the readings at the end of the periods already run."""
+    from pumpdb.scenario.series.levels import read_levels
+
+    network, decisions = problem.network, problem.decisions
+    seconds = Fleet(decisions, (), so_far).periods_run * decisions.period_seconds
+    tanks = [network.nodes.ids[tank.node] for tank in network.tanks]
+    return read_levels(levels, tanks, unit=network.units.length, at=network.times.start_clock_seconds + seconds)
 
 
 def _idle_pumps(problem: Problem, table: Sequence[Sequence[int]], solutions: Sequence[Snapshot]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Print a day as `explain` and `baseline` tell it."""
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pumpdb.cli.common import Format, note, print_json, print_rows, print_table, say
@@ -118,7 +119,7 @@ def _print_flows(day: "Explanation") -> None:
     ]
     if rows:
         say(f"\nLimited flows ({day.flow_unit}; volumes in {day.volume_unit})")
-        print_rows(rows, Format.TABLE, columns=[key for key in rows[0] if any(row[key] is not None for row in rows)])
+        _print_filled_columns(rows)
 
 
 def _print_tanks(day: "Explanation") -> None:
@@ -155,7 +156,7 @@ def _print_junctions(day: "Explanation") -> None:
     ]
     if rows:
         say(f"\nTightest pressures ({day.pressure_unit})")
-        print_rows(rows, Format.TABLE, columns=[key for key in rows[0] if any(row[key] is not None for row in rows)])
+        _print_filled_columns(rows)
 
 
 def _print_periods(day: "Explanation") -> None:
@@ -173,3 +174,7 @@ def _print_periods(day: "Explanation") -> None:
         print_rows(
             _period_rows(day), Format.TABLE, columns=list(headings), headings=headings, decimals={"energy_kwh": 1}
         )
+
+
+def _print_filled_columns(rows: Sequence[Mapping[str, Any]]) -> None:
+    print_rows(rows, Format.TABLE, columns=[key for key in rows[0] if any(row[key] is not None for row in rows)])

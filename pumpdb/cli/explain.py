@@ -8,7 +8,7 @@ import typer
 from pumpdb.cli.asking import Prices, price_options
 from pumpdb.cli.common import NO_MATCH, Format, FormatOption, ProfileOption
 from pumpdb.cli.day_report import print_day
-from pumpdb.cli.options import SoFar, WithoutPump, takes
+from pumpdb.cli.options import SoFar, WithoutPump, option, takes
 
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A scenario file.")]
 ScheduleArgument = Annotated[
@@ -29,6 +29,10 @@ def explain(
     prices: Prices,
     without_pump: WithoutPump = None,
     so_far: SoFar = None,
+    levels: Annotated[
+        str | None,
+        option("--levels", metavar="T1=3.1,T2=2.4|FILE", help="Run on from levels measured at the end of --so-far."),
+    ] = None,
     output: FormatOption = Format.TABLE,
 ) -> None:
     """Run one schedule in EPANET: its verdict, cost, saving, levels, pressures and the first limit it breaks.
@@ -39,7 +43,9 @@ def explain(
     """
     import pumpdb
 
-    day = pumpdb.explain(file, schedule, profile, **prices.arguments(), without_pump=without_pump or (), so_far=so_far)
+    day = pumpdb.explain(
+        file, schedule, profile, **prices.arguments(), without_pump=without_pump or (), so_far=so_far, levels=levels
+    )
     print_day(day, output)
     if not day.feasible:
         raise typer.Exit(NO_MATCH)

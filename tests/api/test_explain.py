@@ -195,6 +195,15 @@ def test_from_measured_levels_the_past_is_costed_and_not_judged():
         pumpdb.explain(scenario, "1010", so_far="01", levels={"tower": 2.4})
 
 
+def test_measured_levels_come_typed_or_from_a_file_at_the_end_of_the_periods_run(tmp_path):
+    (tmp_path / "small.inp").write_text(SMALL, "utf-8")
+    (tmp_path / "day.toml").write_text('network = "small.inp"\nhorizon.hours = 4', "utf-8")
+    (tmp_path / "scada.csv").write_text("time,tower\n01:00,1.6\n02:00,2.4\n03:00,3.9\n", "utf-8")
+    for levels in ("tower=2.4", tmp_path / "scada.csv"):
+        said = command(tmp_path / "day.toml", "0110", "--so-far", "01", "--levels", levels, "--format", "json")
+        assert json.loads(said.stdout)["tanks"][0]["levels"][2:] == pytest.approx([2.4, 2.9, 2.4], abs=1e-3)
+
+
 def test_with_a_pump_out_the_others_take_its_starts():
     file, schedule = SCENARIOS / "anytown-2.toml", "122111111022212121000111"
     day = pumpdb.explain(file, schedule, without_pump="333")

@@ -125,6 +125,9 @@ class Judge:
 
     def _runner(self) -> Callable[..., Any]:
         wait_seconds = _LOAD_SECONDS if "numba" in sys.modules else _IMPORT_SECONDS
+        if f"{__package__}.compiled" in sys.modules:
+            # An earlier judge, or an engine, has already found it worth while.
+            wait_seconds = 0.0
         if self._compiled is False or (self._compiled is None and self._spent_seconds < wait_seconds):
             return stepping.run_day
         from pumpdb.hydraulics.epanet import compiled

@@ -164,7 +164,9 @@ class _Watcher:
         np.fmax(greatest, now.heads[: len(least)], greatest)
         valves = [self._setting(project, link) for link in self._valves]
         snapshot = Snapshot.of(project) if self._snapshots else None
-        return _Seen(seconds, now.speed.copy(), now.stalled.copy(), now.levels.copy(), now.held.copy(), valves, snapshot)
+        return _Seen(
+            seconds, now.speed.copy(), now.stalled.copy(), now.levels.copy(), now.held.copy(), valves, snapshot
+        )
 
     def _setting(self, project: ToolkitProject, link: int) -> float:
         kind = self._network.links.kind[link]
