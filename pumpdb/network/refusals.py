@@ -26,6 +26,11 @@ _LEAST_WORDS = {"[PIPES]": 3, "[PUMPS]": 3, "[VALVES]": 5}
 _SPECIAL_SPACE = re.compile(r"[\xa0\u2000-\u200b\u202f\u3000]")
 _FOUR_PART_TIME = re.compile(r"\s[\d.]+(:[\d.]+){3,}(\s+[AP]M|\s+DISABLED)*$", re.IGNORECASE)
 _LATE_PM = re.compile(r"\s(1[3-9]|2\d)(:\d+)*\s+[AP]M\b", re.IGNORECASE)
+_HINTS = (
+    (_LATE_PM, "with AM or PM, hours go up to 12"),
+    (_SPECIAL_SPACE, "it has a special space, such as a no-break one"),
+    (re.compile(r"\s-?\d+,\d+(\s|$)"), "numbers need a decimal point, not a comma"),
+)
 _IN_RULE = re.compile(r"(?: in)? following line of Rule (.*)$")
 
 
@@ -100,7 +105,7 @@ def from_report(model: ModelFile, report: str, otherwise: str) -> str:
         reason = " ".join(match[2].split())
         line = _place(model, match[1], reason, quoted)
         place = _quoted(model, line) if line else ""
-        hint = " (with AM or PM, hours go up to 12)" if line and _LATE_PM.search(line.data) else ""
+        hint = next((f" ({hint})" for pattern, hint in _HINTS if line and pattern.search(line.data)), "")
         reason = _IN_RULE.sub(r' in rule "\1"', reason)
         reasons.append(f"{reason} (error {match[1]}){place}{hint}")
     more = f"; and {len(errors) - _ERRORS_SHOWN} more" if len(errors) > _ERRORS_SHOWN else ""

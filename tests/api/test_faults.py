@@ -41,15 +41,18 @@ def said(*arguments, status=0):
     return " ".join(result.output.split())
 
 
-@pytest.mark.parametrize("engine", ["auto", "epanet"])
 @pytest.mark.parametrize("fault", COUNTED)
-def test_a_build_and_a_proof_give_the_right_answer(fault, engine):
+def test_both_engines_and_a_proof_give_the_right_answer(fault):
     right = json.loads((FAULTS / "answers.json").read_text("utf-8"))[f"{fault}/scenario.toml"]
     scenario = FAULTS / fault / "scenario.toml"
-    (built,) = pumpdb.build(scenario, engine=engine, workers=1)
-    (solved,) = json.loads(cli("solve", scenario, "--engine", engine, "--top", 1, "--format", "json").stdout)
-    assert (built.rows, solved["proven"]) == (right.get("schedules", built.rows), True)
-    assert [built.best_cost, solved["cost"]] == pytest.approx([right["best_cost"]] * 2, abs=1e-3)
+    builds = pumpdb.build(scenario, workers=1)
+    if builds[0].engine != "epanet":
+        builds += pumpdb.build(scenario, engine="epanet", workers=1, force=True)
+    (solved,) = json.loads(cli("solve", scenario, "--top", 1, "--format", "json").stdout)
+    assert {built.rows for built in builds} == {right.get("schedules", builds[0].rows)}
+    assert solved["proven"]
+    for cost in (solved["cost"], *(built.best_cost for built in builds)):
+        assert cost == pytest.approx(right["best_cost"], abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -59,7 +62,7 @@ def test_a_build_and_a_proof_give_the_right_answer(fault, engine):
         (
             "pump-into-full-tank",
             ['"P1"', '"T"', "short pipe"],
-            ("P1 R T HEAD C1", "P1 R out HEAD C1\n[JUNCTIONS]\nout 10 0\n[PIPES]\nshort out T 1 300 120"),
+            ("P1 R T HEAD C1", "[JUNCTIONS]\nout 10 0\n[PIPES]\nshort out T 1 300 120\n[PUMPS]\nP1 R out HEAD C1"),
             47.02,
         ),
     ],
@@ -109,4 +112,5 @@ def test_patterns_that_outlast_the_horizon_are_pointed_out():
 
 
 def test_rules_with_a_short_step_can_be_drawn_from():
-    assert "[limits.end_level]" in pumpdb.init(FAULTS / "short-step-rule" / "model.inp").text
+    draft = pumpdb.init(FAULTS / "short-step-rule" / "model.inp")
+    assert pumpdb.load_scenario(draft.path).horizon.hydraulic_step_seconds == 60

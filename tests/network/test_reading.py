@@ -95,6 +95,8 @@ def test_a_comment_longer_than_a_line_and_saved_hydraulics_do_no_harm():
             "undefined",
             23,
         ),
+        ("town 10 50", "town 10,5 50", "a decimal point", 4),
+        ("town 10 50", "town 10\xa050 x", "special space", 4),
         ("town 10 50", "town nan 50", "not a finite number", 4),
         # EPANET would leave these lines out and say nothing.
         ("street main town 10 1000 140", "street main town 10 1000 140\nspare main", "too few values", 12),

@@ -134,7 +134,12 @@ def test_a_model_spelt_oddly_gives_the_plain_ones_cost_here_and_in_epanet(change
 @pytest.mark.parametrize("seed", range(16))
 def test_speeds_and_valves_cost_the_same_in_stock_epanet(seed, tmp_path):
     """One of each kind of valve, and every link that a control or rule works, is set by the schedule instead."""
-    features = [*some_features(seed, FEATURES, 4), ("prv", "psv", "fcv", "tcv")[seed % 4], "rules", "level-control"]
+    features = [
+        *some_features(seed, NATIVE_FEATURES, 4),
+        ("prv", "psv", "fcv", "tcv")[seed % 4],
+        "rules",
+        "level-control",
+    ]
     plain = generated_problem(seed, features, limits=LOOSE)
     network, draw = plain.network, random.Random(seed)
     links, worked = network.links, {x.link for x in network.controls}
@@ -149,7 +154,7 @@ def test_speeds_and_valves_cost_the_same_in_stock_epanet(seed, tmp_path):
     stations = [{"pumps": list(station.pumps), "speeds": [0.97, 1, 1.05]} for station in plain.stations]
     problem = generated_problem(seed, features, limits=LOOSE, stations=stations, valves=valves, **AWKWARD[seed % 3])
     choices, judge = list(problem.decisions.choices()), Judge(problem)
-    tables = (tuple(zip(*draw.choices(choices, k=problem.decisions.periods), strict=True)) for _ in range(4000))
+    tables = (tuple(zip(*draw.choices(choices, k=problem.decisions.periods), strict=True)) for _ in range(400))
     content, cost = written(problem, next(table for table in tables if judge.verdict(table).feasible))
     assert stock_cost(content, tmp_path) == pytest.approx(cost, rel=1e-5)
 

@@ -19,7 +19,9 @@ from pumpdb.network.read import read_network
 from pumpdb.network.survey import find_stations
 from pumpdb.scenario import model_file
 from pumpdb.scenario.load import make_scenario
-from pumpdb.scenario.model import Limits, Scenario, Tariff
+from pumpdb.scenario.model import Horizon, Limits, Scenario, Tariff
+
+_SHORTEST_STEP_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,8 @@ def _study(scenario: Scenario) -> tuple[Trials, dict[str, str]]:
     network = read_network(scenario.network)
     priced = any(pump.price_per_kwh for pump in network.pumps)
     lifted = Limits(max_starts=scenario.horizon.periods, end_level="free", full_tank="close", starts="within-day")
-    scenario = replace(scenario, limits=lifted, tariff=Tariff(None if priced else (1.0,)))
+    horizon = Horizon(hydraulic_step_seconds=max(network.times.hydraulic_step_seconds, _SHORTEST_STEP_SECONDS))
+    scenario = replace(scenario, horizon=horizon, limits=lifted, tariff=Tariff(None if priced else (1.0,)))
 
     def leaving(pumps: Collection[str]) -> Trials:
         problem = bind(replace(scenario, stations=find_stations(scenario, network, pumps)), scenario.profile())

@@ -56,7 +56,12 @@ def _horizon(problem: Problem) -> Iterator[str]:
         "only between periods. Shorter periods find cheaper schedules, and very many more of them."
     )
     yield from ("[horizon]", "hours = 24", "period_minutes = 60")
-    yield setting(f"# hydraulic_step_minutes = {max(times.hydraulic_step_seconds / 60, 0.1):g}", "the model's")
+    own_seconds = read_network(problem.model).times.hydraulic_step_seconds
+    if times.hydraulic_step_seconds > own_seconds:
+        why = f"the model's {own_seconds} s would make every search slow; delete this line to use it"
+        yield setting(f"hydraulic_step_minutes = {times.hydraulic_step_seconds / 60:g}", why)
+    else:
+        yield setting(f"# hydraulic_step_minutes = {max(own_seconds / 60, 0.1):g}", "the model's")
 
 
 def _search(problem: Problem) -> Iterator[str]:
