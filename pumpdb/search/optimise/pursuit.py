@@ -25,7 +25,10 @@ from pumpdb.search.results import StoppedError
 
 _JUDGED_A_ROUND = 2
 _MARGIN_KEPT = 0.97
+_HAIR, _JUMP = 0.05, 0.5
+"""Errors of the guide, in units of `Goal.scale`: one that is no surprise, and one too large to allow for."""
 _MOST_SURPRISES = 12
+"""In a row, after which EPANET takes over as the guide."""
 _LANES, _EPANET_WIDTH = 32, 8
 _SMALL_DAY = 16_000
 """Links times steps, under which a batch of days takes less than the Python around it."""
@@ -159,8 +162,8 @@ class Pursuit:
         gaps = goal.gaps(chain.guide.days(one.plans, self._hydraulics.epanet[day]))[0]
         error = one.gaps[0] - gaps
         broken = (gaps < 0) & goal.binding & (goal.robust | (day == 0))
-        small = error * goal.weight < 0.5 * goal.scale
-        if broken.any() and (small & (one.gaps[0] != 0))[broken].all():
+        size = (error * goal.weight)[broken].max(initial=0) / goal.scale
+        allowable = broken.any() and size < _JUMP and (one.gaps[0, broken] != 0).all()
+        if allowable:
             chain.margin[broken] = np.maximum(chain.margin, 1.1 * error)[broken]
-        else:
-            self._surprises += 1
+        self._surprises += not allowable or size > _HAIR

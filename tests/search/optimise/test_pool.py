@@ -30,7 +30,7 @@ def test_a_pool_holds_distinct_schedules_with_epanets_own_figures():
 
 
 def test_the_questions_span_every_filter_each_station_and_other_tariffs():
-    problem = problem_of(town(stations=[{"pumps": ["111", "222"]}, {"pumps": ["333"]}], horizon={"hours": 24}))
+    problem = problem_of(town(stations=[{"pumps": ["111", "222"]}, {"pumps": ["333"]}], horizon={}, profiles=[]))
     table = problem.decisions.parse("121211110022222121000111/000000000000000000000000")
     cheapest = Judged(table, Judge(problem).verdict(table))
     questions = standing_questions(problem, cheapest)
