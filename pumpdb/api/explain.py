@@ -9,7 +9,6 @@ from pumpdb.core import switching
 from pumpdb.core.assignment import rises
 from pumpdb.core.clock import moment_text
 from pumpdb.core.errors import InputError
-from pumpdb.core.fleet import Fleet
 from pumpdb.core.ranking import saving_against
 from pumpdb.hydraulics.epanet.bands import bands_of
 from pumpdb.hydraulics.epanet.explanation import BrokenLimit, Explanation, JunctionPressures, Period, TankLevels
@@ -18,6 +17,7 @@ from pumpdb.hydraulics.epanet.own_day import own_day
 from pumpdb.hydraulics.epanet.telling import tell
 from pumpdb.network.bind import bind
 from pumpdb.network.history import with_history
+from pumpdb.network.measured import measured_levels
 from pumpdb.network.problem import Problem
 from pumpdb.scenario.load import load_scenario
 from pumpdb.scenario.model import Scenario
@@ -52,7 +52,7 @@ def explain(
     problem = full_problem(scenario, profile, tariff, demand_charge)
     decisions = problem.decisions
     table = decisions.parse(schedule)
-    measured = {} if levels is None or levels == {} else _measured(problem, so_far, levels)
+    measured = {} if levels is None or levels == {} else measured_levels(problem, so_far, levels)
     problem = with_history(problem, so_far, measured) if measured else problem
     judge = Judge(problem, without=[without_pump] if isinstance(without_pump, str) else without_pump, so_far=so_far)
     if tuple(row[: judge.fleet.periods_run] for row in table) != judge.fleet.so_far:
@@ -99,16 +99,6 @@ def full_problem(
 
         scenario = with_tariff(scenario, tariff, demand_charge)
     return bind(replace(scenario, skeleton=None), scenario.profile(profile))
-
-
-def _measured(problem: Problem, so_far: str | None, levels: "LevelSource") -> dict[str, float]:
-    """Of a file with times, the readings at the end of the periods already run."""
-    from pumpdb.scenario.series.levels import read_levels
-
-    network, decisions = problem.network, problem.decisions
-    seconds = Fleet(decisions, (), so_far).periods_run * decisions.period_seconds
-    tanks = [network.nodes.ids[tank.node] for tank in network.tanks]
-    return read_levels(levels, tanks, unit=network.units.length, at=network.times.start_clock_seconds + seconds)
 
 
 def _idle_pumps(problem: Problem, table: Sequence[Sequence[int]], solutions: Sequence[Snapshot]) -> Iterator[str]:

@@ -23,6 +23,7 @@ from pumpdb.hydraulics.epanet.stress import Stress
 from pumpdb.network import cautions
 from pumpdb.network.bind import bind
 from pumpdb.network.history import with_history
+from pumpdb.network.measured import measured_levels
 from pumpdb.network.problem import Problem
 from pumpdb.query.series import Series, notes_of, with_tariff
 from pumpdb.scenario.model import Scenario
@@ -84,12 +85,7 @@ def solve(
     problem = bind(scenario, scenario.profile(profile))
     notes = [*dict.fromkeys([*scenario.notes, *notes_of(tariff)]), *cautions.on_problem(problem)]
     if levels is not None and levels != {}:
-        from pumpdb.scenario.series.levels import read_levels
-
-        network = problem.network
-        measured = read_levels(
-            levels, [network.nodes.ids[tank.node] for tank in network.tanks], unit=network.units.length
-        )
+        measured = measured_levels(problem, filters.so_far, levels)
         problem, notes = with_history(problem, filters.so_far, measured), [*notes, *measured.notes]
     constraints = Constraints(sturdy_problem(problem) if sturdy else problem, filters)
     given, own = [problem.decisions.parse(text) for text in start_from], own_run(problem)

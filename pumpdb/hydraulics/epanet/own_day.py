@@ -71,9 +71,9 @@ def own_day(problem: Problem) -> OwnDay | None:
 
 
 def summary(problem: Problem, run: OwnRun) -> OwnDay | None:
-    """None if EPANET cannot finish the day, or if nothing in the model ever runs a scheduled pump."""
+    """None if EPANET cannot finish the day, or if the model never runs a scheduled pump and cannot do without."""
     network, verdict, uncontrolled = problem.network, run.verdict, is_uncontrolled(problem)
-    if not run.ran or (uncontrolled and not run.share.any()):
+    if not run.ran or (not run.share.any() and (uncontrolled or verdict.breach)):
         return None
     limits_ft = np.array([[tank.max_level_ft for tank in network.tanks], [tank.min_level_ft for tank in network.tanks]])
     full_ft3, empty_ft3 = (float(volumes_ft3(problem, levels_ft).sum()) for levels_ft in limits_ft)

@@ -17,8 +17,9 @@ _KWH_PER_FT3_FT = 3.4e-5
 _LEAST_LIFT_FT = 50.0
 _PRESSURE_SCALE_FT, _AMPLE_PRESSURE_FT = 10.0, 200.0
 _OVERFILL_WEIGHT = 0.05
-_STEERING, _MILD, _SERIOUS, _GRAVE = 0.0, 1.0, 8.0, 64.0
-"""Where no day keeps every limit, end levels give way first, then levels, and pressures last."""
+_STEERING, _MILD, _SERIOUS, _GRAVE, _IMPOSSIBLE = 0.0, 1.0, 8.0, 64.0, 512.0
+"""Where no day keeps every limit, end levels give way first, then levels, then pressures, and last what no scenario
+can allow: a tank run dry or over, or a pump that cannot deliver."""
 
 
 class Figures(NamedTuple):
@@ -78,7 +79,7 @@ class _Family(NamedTuple):
     measure: Callable[[Figures], Floats]
     limit: Floats
     weight: Floats | float
-    gravity: float = _GRAVE
+    gravity: Floats | float = _GRAVE
     robust: bool = True
 
 
@@ -100,7 +101,7 @@ class Goal:
         self.scale = float(dearest * pump_kw * problem.decisions.period_seconds / 3600)
         """About what one pump costs for a period at the dearest price."""
         families = [*self._levels(constraints, dearest), *self._others(constraints, dearest, pump_kw)]
-        self._families, limits, weights, groups, kinds = [], [], [], [], []
+        self._families, limits, weights, groups, gravities, robust = [], [], [], [], [], []
         for family in families:
             shape = family.measure(day).shape[1:]
             limit = np.broadcast_to(family.limit, shape).ravel()
@@ -109,11 +110,12 @@ class Goal:
                 limits.append(limit[kept])
                 weights.append(np.broadcast_to(family.weight, shape).ravel()[kept])
                 groups.append(kept % shape[-1] + (groups[-1].max() + 1 if groups else 0))
-                kinds.append(np.tile([family.gravity, family.robust], (len(kept), 1)))
+                gravities.append(np.broadcast_to(family.gravity, shape).ravel()[kept])
+                robust.append(np.full(len(kept), family.robust))
         self._limit, self.weight = np.concatenate(limits), np.concatenate(weights)
         self.group: Ints = np.concatenate(groups)
-        self.gravity, robust = np.concatenate(kinds).T
-        self.binding, self.robust = self.gravity > 0, robust > 0
+        self.gravity, self.robust = np.concatenate(gravities), np.concatenate(robust)
+        self.binding = self.gravity > 0
 
     def measures(self, figures: Figures) -> Floats:
         """The gaps before their limits are taken off, by `[lane, gap]`."""
@@ -140,11 +142,12 @@ class Goal:
         empty, full = (np.array([getattr(tank, key) for tank in tanks]) for key in ("min_level_ft", "max_level_ft"))
         margin = max(constraints.min_tank_margin, 0) / network.units.length_per_ft
         closes = problem.scenario.limits.full_tank == "close"
+        bottom = np.maximum(bounds.min_level_ft, empty) + margin
         top = np.minimum(bounds.max_level_ft, np.inf if closes else full) - margin
         weight = dearest * _KWH_PER_FT3_FT * _ft3_ft_per_ft(problem)
         return [
-            _Family(lambda day: day.low_ft, np.maximum(bounds.min_level_ft, empty) + margin, weight, _SERIOUS),
-            _Family(lambda day: -day.high_ft, -top, weight, _SERIOUS),
+            _Family(lambda day: day.low_ft, bottom, weight, np.where(bottom > empty, _SERIOUS, _IMPOSSIBLE)),
+            _Family(lambda day: -day.high_ft, -top, weight, np.where(top < full, _SERIOUS, _IMPOSSIBLE)),
             _Family(lambda day: day.level_ft[:, -1], bounds.end_level_ft, 2 * weight, _MILD, robust=False),
             # The linear model would go on filling a tank that has closed, and count on that water later.
             _Family(
@@ -162,7 +165,7 @@ class Goal:
         found = [
             _Family(lambda day: day.low_gap_ft, margin, scale / 4),
             _Family(lambda day: day.high_gap_ft, margin, scale / 4),
-            _Family(lambda day: -day.fault_hours[:, :, None], none, 2 * scale * 3600 / seconds),
+            _Family(lambda day: -day.fault_hours[:, :, None], none, 2 * scale * 3600 / seconds, _IMPOSSIBLE),
             _Family(lambda day: day.least_cfs, flows.min_cfs - FLOW_TOLERANCE_CFS, cfs_weight),
             _Family(lambda day: -day.most_cfs, -flows.max_cfs - FLOW_TOLERANCE_CFS, cfs_weight),
             _Family(

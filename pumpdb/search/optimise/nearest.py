@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,11 @@ from pumpdb.hydraulics.epanet.words import breach_message
 from pumpdb.network.bind import robust_days
 from pumpdb.network.limits import has_demand
 from pumpdb.network.model import Floats
-from pumpdb.network.problem import Problem
+from pumpdb.network.problem import Bounds, Problem
 from pumpdb.search.constraints import Constraints
 
 _MOST_NAMED = 5
 _ROUNDING_FT = 1e-6
-_MEASURED = (Reason.MIN_LEVEL, Reason.MAX_LEVEL, Reason.END_LEVEL, Reason.MIN_PRESSURE, Reason.MAX_PRESSURE)
 _FLOW_KEYS = {
     Reason.MIN_FLOW: "min",
     Reason.MAX_FLOW: "max",
@@ -32,7 +32,7 @@ _FLOW_KEYS = {
 
 
 class Nearest(NamedTuple):
-    """`broken` has a sentence for each limit. `changes` are scenario keys or options that admit what they can of it."""
+    """`broken` has a sentence for each limit. `changes` are scenario keys or options that would admit the day."""
 
     table: Counts
     verdict: Verdict
@@ -69,21 +69,29 @@ def nearest_day(constraints: Constraints, table: Counts) -> Nearest:
                 worst[finding[:2]] = finding._replace(
                     sentence=finding.sentence + f" (with {words})" * bool(words) + "."
                 )
-    if (breach := verdicts[0].breach) and breach.reason not in _MEASURED:
+    # Behind the limits that have been measured may lie one of another kind.
+    low, high = (np.full(len(problem.bounds.min_head_ft), end) for end in (-np.inf, np.inf))
+    lowest, highest = (np.full(len(problem.network.tanks), end) for end in (-np.inf, np.inf))
+    unbounded = replace(problem, bounds=Bounds(low, high, lowest, highest, lowest))
+    if breach := Judge(unbounded, without=filters.without_pump, so_far=filters.so_far).verdict(table).breach:
         broken.append(breach_message(problem, breach))
         changes += _admitting(breach.reason, breach.place, breach.found)
+    admissible = not breach or bool(changes)
     for key in dict.fromkeys(key for key, _ in worst):
         found = sorted((one for one in worst.values() if one.key == key), key=lambda one: -one.short)
         broken += [one.sentence for one in found[:_MOST_NAMED]]
         broken += [f"So do {len(found) - _MOST_NAMED:,} more, by less."] * (len(found) > _MOST_NAMED)
-        if all(one.value is not None for one in found):
+        admissible &= all(one.value is not None for one in found)
+        if admissible:
             entries = ", ".join(f"{json.dumps(one.place, ensure_ascii=False)} = {one.value:.10g}" for one in found[:20])
             changes.append(f"in limits.{key}, {entries}" + f" and {len(found) - 20:,} more" * (len(found) > 20))
     for sentence, option in _on_filters(constraints, table, verdicts[0]):
         broken.append(sentence)
         changes.append(option)
-    if breach and breach.day:
-        changes.append("or less in [robust], as the plain day keeps every limit")
+    if verdicts[0].breach and verdicts[0].breach.day:
+        changes = [*changes, "or ask less in [robust]"] if admissible else ["ask less in [robust]"]
+    elif not admissible:
+        changes = []
     return Nearest(table, verdicts[0], tuple(broken), tuple(changes))
 
 

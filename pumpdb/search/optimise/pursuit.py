@@ -25,7 +25,7 @@ from pumpdb.search.results import StoppedError
 
 _JUDGED_A_ROUND = 2
 _MARGIN_KEPT = 0.97
-_HAIR, _JUMP = 0.05, 0.5
+_HAIR, _JUMP = 0.05, 0.2
 """Errors of the guide, in units of `Goal.scale`: one that is no surprise, and one too large to allow for."""
 _MOST_SURPRISES = 12
 """In a row, after which EPANET takes over as the guide."""
