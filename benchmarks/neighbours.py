@@ -9,7 +9,6 @@ import duckdb
 import pyarrow
 
 from benchmarks.harness import Row, built
-from pumpdb.core.schedule import schedule_text
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
 from pumpdb.store.lifecycle.published import find_manifest, stored_scenario
@@ -24,7 +23,7 @@ def check_neighbours(warehouse: Path, name: str, count: int) -> Counter:
     scenario = stored_scenario(manifest)
     problem, periods = bind(scenario, scenario.profile()), scenario.horizon.periods
     changed = []
-    for pick in Stored(manifest.folder, manifest.columns, manifest.scales, manifest.parts).sample(count, 0):
+    for pick in Stored.of(manifest).sample(count, 0):
         counts = list(map(list, problem.decisions.parse(pick.schedule)))
         station, period = draw.randrange(len(counts)), draw.randrange(periods)
         others = set(range(len(problem.stations[station].pumps) + 1)) - {counts[station][period]}
@@ -33,7 +32,7 @@ def check_neighbours(warehouse: Path, name: str, count: int) -> Counter:
 
     names, keys = (
         [key.name for key in manifest.columns.keys],
-        [manifest.columns.pack(schedule_text(c)) for c in changed],
+        [manifest.columns.pack(problem.decisions.text(c)) for c in changed],
     )
     with duckdb.connect() as database:
         database.register("asked", pyarrow.table(list(zip(*keys, strict=True)), names=names))

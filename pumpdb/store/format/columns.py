@@ -35,10 +35,6 @@ class Key(NamedTuple):
     digits: int
     alphabet: str
 
-    @property
-    def station(self) -> int:
-        return self.row
-
 
 @dataclass(frozen=True)
 class Scales:

@@ -59,10 +59,6 @@ class Part(StoredFile):
     def costs(self) -> tuple[int, int]:
         return self.ranges[COST]
 
-    @property
-    def floors(self) -> Mapping[str, str]:
-        return self.zone_maps
-
     def record(self) -> dict[str, Any]:
         return {_ZONE_MAPS_KEY if name == "zone_maps" else name: value for name, value in vars(self).items()}
 
