@@ -14,10 +14,12 @@ def demo(*, warehouse: Place | None = None, workers: int | None = None, progress
 
     It returns the five best of the first: schedules that hold when the forecast is off, as the cheapest of all do not.
     """
-    build(
-        [SCENARIOS / f"{name}.toml" for name in (ROBUST, PLAIN)],
-        warehouse=warehouse,
-        workers=workers,
-        progress=progress,
-    )
-    return Warehouse(warehouse).best(ROBUST, top=5)
+    answer = build_and_ask(ROBUST, warehouse=warehouse, workers=workers, progress=progress)
+    build_and_ask(PLAIN, warehouse=warehouse, workers=workers, progress=progress)
+    return answer
+
+
+def build_and_ask(name: str, *, warehouse: Place | None, workers: int | None, progress: Listener | None) -> Answer:
+    """One step of the demo: five schedules of the robust scenario, or the one cheapest of the plain."""
+    build(SCENARIOS / f"{name}.toml", warehouse=warehouse, workers=workers, progress=progress)
+    return Warehouse(warehouse).best(name, top=5 if name == ROBUST else 1)

@@ -32,7 +32,9 @@ from pumpdb.store.write.rows import tables_of
 LEAST_MEASURED, MOST_MEASURED = 1, 20
 """Of the cheapest schedules: how many are measured however short the time, and how many if it allows."""
 
-SEARCHED_PERCENT = 10.0
+SEARCHED_PERCENT, HURRIED_PERCENT = 10.0, 3.0
+"""How far headroom is looked for: as a rule, and with under a second to spend, since each 0.1% is a day's run."""
+
 _SCAN_SHARE = 0.7
 _UNSCREENED = 64
 """So many are put to EPANET directly, which for a small build is quicker than starting two more engines."""
@@ -68,6 +70,8 @@ def assess(
     if not stored.rows:
         return Sturdiness({}, ())
     assessor = _Assessor(problem, stored, engine, known, should_stop)
+    if seconds < 1:
+        assessor.searched_percent = HURRIED_PERCENT
     cheapest = [pick.schedule for pick in stored.cheapest(MOST_MEASURED)]
     for schedule in cheapest[:LEAST_MEASURED]:
         assessor.measure(schedule)
@@ -110,7 +114,7 @@ class _Assessor:
         self._known, self._should_stop = known, should_stop
         self._stress = Stress(problem)
         self._tried, self._block_rows = 0, _UNSCREENED
-        self.deadline = math.inf
+        self.deadline, self.searched_percent = math.inf, SEARCHED_PERCENT
         self.headroom: dict[str, Headroom] = {}
         self.sturdy: list[Sturdy] = []
         self.leaders: dict[int, str] = {}
@@ -125,7 +129,7 @@ class _Assessor:
         if schedule not in self.headroom:
             table = self._problem.decisions.parse(schedule)
             self.headroom[schedule] = self._known.get(schedule) or self._stress.headroom(
-                table, up_to_percent=SEARCHED_PERCENT
+                table, up_to_percent=self.searched_percent
             )
         return self.headroom[schedule]
 
@@ -197,10 +201,8 @@ class _Assessor:
         while len((block := self._of_use(block)).starts):
             self.check_time()
             schedule, self._tried = self._schedule(block, 0), self._tried + 1
-            measured = self.headroom.get(schedule) or self._known.get(schedule)
-            likely = (
-                not measured.fragile if measured else self._stress.is_sturdy(self._problem.decisions.parse(schedule))
-            )
+            table, measured = self._problem.decisions.parse(schedule), self.headroom.get(schedule)
+            likely = measured or schedule in self._known or self._stress.is_sturdy(table)
             if likely and not self.measure(schedule).fragile:
                 new = Sturdy(schedule, int(block.wide[0, 0]) / self._stored.scales.cost, int(block.starts[0]))
                 kept = [one for one in self.sturdy if one.cost < new.cost or one.max_starts < new.max_starts]

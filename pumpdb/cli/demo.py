@@ -22,15 +22,20 @@ def demo(
 
     Example: pumpdb demo --warehouse demo-warehouse
     """
-    from pumpdb.api import demo
-    from pumpdb.query import Warehouse
+    from pumpdb.api.demo import PLAIN, ROBUST, build_and_ask
 
-    with shown_progress() as progress:
-        answer = demo.demo(warehouse=warehouse, workers=workers, progress=progress)
-    note(f'\nThe cheapest days that also hold with 2% more or less demand, and a finer step ("{demo.ROBUST}"):')
-    print_answer(answer, output)
-    if output is Format.TABLE:
-        note(f'\nThe cheapest day of all, which counts on the forecast being exact ("{demo.PLAIN}"):')
-        print_answer(Warehouse(warehouse).best(demo.PLAIN), output)
+    headings = {
+        ROBUST: "The cheapest days that also hold with 2% more or less demand, and with a finer step",
+        PLAIN: "The cheapest day of all, which counts on the forecast being exact",
+    }
+    for name, heading in headings.items():
+        note(f'Building "{name}", unless it is there already.')
+        with shown_progress() as progress:
+            answer = build_and_ask(name, warehouse=warehouse, workers=workers, progress=progress)
+        # JSON and CSV hold one table.
+        if name == ROBUST or output is Format.TABLE:
+            note(f"\n{heading}:")
+            print_answer(answer, output)
+            note("")
     place = "" if warehouse == DEFAULT_WAREHOUSE else f' --warehouse "{warehouse}"'
-    note("\nTry next:\n" + "\n".join(f"  pumpdb {command}{place}" for command in _NEXT))
+    note("Try next:\n" + "\n".join(f"  pumpdb {command}{place}" for command in _NEXT))

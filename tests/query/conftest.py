@@ -59,7 +59,7 @@ def made(tmp_path_factory):
             found = profile_of(day, number)
             with pytest.MonkeyPatch.context() as patch:
                 # As in a large build, some parts have zone maps and the smallest have none.
-                patch.setattr(parts, "FLOORS_ROWS", 10)
+                patch.setattr(parts, "ZONE_MAP_ROWS", 10)
                 publish(root, found, day, scenario, profile, settle=(scenario, profile) == ("wide", "high"))
             rows[scenario, profile] = rows_of(found)
     return Made(Warehouse(root), rows)

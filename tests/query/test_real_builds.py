@@ -35,7 +35,7 @@ def town(tmp_path_factory):
     root = tmp_path_factory.mktemp("town")
     with pytest.MonkeyPatch.context() as patch:
         # As in a large build, there are several bands, and they have zone maps.
-        patch.setattr(parts, "FLOORS_ROWS", 10)
+        patch.setattr(parts, "ZONE_MAP_ROWS", 10)
         patch.setattr(bands, "CHEAPEST_BAND_ROWS", 16)
         pumpdb.build(scenario, warehouse=root)
     return scenario, Warehouse(root)

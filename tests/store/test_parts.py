@@ -113,7 +113,7 @@ def test_bands_are_ordered_and_narrow_at_the_cheap_end_however_poor_the_guess(tm
 
 def test_a_large_part_has_its_least_energy_and_pumps_in_every_window(tmp_path, monkeypatch):
     monkeypatch.setattr(parts, "GROUP_ROWS", 1500)
-    monkeypatch.setattr(parts, "FLOORS_ROWS", 1500)
+    monkeypatch.setattr(parts, "ZONE_MAP_ROWS", 1500)
     day = make_day((3, 2), 16)
     found = random_found(day, 3500)
     (part,) = publish_found(tmp_path, [found], day, settle=False).parts

@@ -19,7 +19,7 @@ GROUP_ROWS = 61_440
 """The unit in which DuckDB shares a scan among threads. Half its own size, as each band holds one in memory."""
 
 GROUPS_IN_PART = 32
-FLOORS_ROWS = 20_000
+ZONE_MAP_ROWS = 20_000
 """A smaller part gets no zone maps: it is read in about the time that it would take to rule it out."""
 
 
@@ -154,7 +154,7 @@ class _PartFile:
         ]
         self._writer.write_table(pa.Table.from_arrays(arrays, schema=self._schema))
         # Only a part's last group is ever short, so its first tells whether it is large.
-        if not self.rows and len(rows.cost) >= FLOORS_ROWS:
+        if not self.rows and len(rows.cost) >= ZONE_MAP_ROWS:
             self._zone_maps = ZoneMaps(self._columns)
         if self._zone_maps:
             self._zone_maps.add(rows.wide[1:], rows.energy)
