@@ -24,6 +24,7 @@ from pumpdb.store.format.manifest import Manifest
 from pumpdb.store.lifecycle.cleanup import retire, tidy
 from pumpdb.store.lifecycle.writer import Writer
 from pumpdb.store.write.bands import consolidate
+from pumpdb.store.write.copies import sturdy_rows
 from pumpdb.store.write.describe import describe_day
 from pumpdb.store.write.pending import Finished, PendingBuild, begin_build
 from pumpdb.store.write.picks import Stored
@@ -232,6 +233,7 @@ class Job(ABC):
             robust=scenario.robust,
             headroom=sturdiness.headroom,
             sturdy=sturdiness.sturdy,
+            sturdy_rows=sturdy_rows(stored, sturdiness.headroom),
             source=source.name if source.is_absolute() else source.as_posix(),
             seconds=self._earlier_seconds + self._seconds,
             **findings,

@@ -115,6 +115,17 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(
     assert find_manifest(root, "town") == before
 
 
+def test_a_pool_is_built_with_a_shard_for_each_worker(cluster, tmp_path, root, uninterrupted, quick):
+    town = write_scenario(tmp_path, more='[search]\nmethod = "optimise"\nminutes = 0.01')
+    (result,) = pumpdb.build(town, warehouse=root, scheduler=cluster.address)
+    loaded = cluster.client.run(lambda: "pumpdb.search.optimise.pool" in __import__("sys").modules)
+    assert (result.status, result.pool, list(loaded.values())) == ("built", True, [True, True])
+    keys = [row[1] for row in content(root)[0]]
+    assert len(keys) == len(set(keys)) > 0
+    assert set(keys) <= {row[1] for row in uninterrupted[0]}
+    assert not stray_files(root)
+
+
 def test_a_worker_that_lacks_the_folder_or_the_release_is_named_before_any_work(cluster, town, root, tmp_path):
     def look_elsewhere():
         from pathlib import Path

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property, lru_cache
 from itertools import groupby
@@ -224,6 +224,7 @@ class Manifest:
     `pool` is None unless the rows are the optimiser's choice. `cautions` go with every answer; `notes` repeats them.
     `headroom` is by schedule, for the cheapest ones and for `sturdy`: the cheapest known that is not fragile, and then
     each dearer one known that has fewer starts. Format 1 has none of these, nor an `own_day`.
+    `sturdy_rows` copies, by column, the rows of the schedules in `headroom` that are not fragile.
     `best_end_volume` is the water that the cheapest schedule leaves in the tanks.
     `source` is the scenario's file as it was named, without its folders if they were absolute.
     `folder` is where it was read from, and is not stored.
@@ -258,6 +259,7 @@ class Manifest:
     robust: Robust | None = None
     headroom: Mapping[str, Headroom] = field(default_factory=dict, repr=False)
     sturdy: tuple[Sturdy, ...] = ()
+    sturdy_rows: Mapping[str, Sequence[int]] = field(default_factory=dict, repr=False)
     best_end_volume: float | None = None
     source: str = ""
     format: int = paths.FORMAT
