@@ -31,6 +31,9 @@ from pumpdb.store.write.parts import BandWriter
 from pumpdb.store.write.pending import PendingBuild
 from pumpdb.store.write.rows import Rows
 
+LEAST_FRUITLESS_SECONDS = 15.0
+"""No pool is published empty sooner, since a very short time may all have gone on starting up."""
+
 LEAST_WAVE_SECONDS = 5.0
 _WAVES, _MOST_WAVE_SECONDS = 3, 300.0
 _TRIAL_SHARE, _LEAST_TRIAL_SECONDS = 0.1, 2.0
@@ -101,12 +104,18 @@ class Pooling(Job):
         if not self._optimise and self._grown_from:
             self._earlier_seconds = self._grown_from.seconds
         waves_run = 0
-        while self._optimise and (left := self._allowed_seconds - self._spent_seconds) > 0.01 * self._allowed_seconds:
+        while self._optimise and (left := self._seconds_to_spend()):
             # However short the time limit, a run finishes some wave, so that repeated runs get to the end.
             if self._setting.must_stop() or (waves_run and self._setting.out_of_time()):
                 raise StoppedError
             self._run_wave(pending, self._wave_seconds(left))
             waves_run += 1
+
+    def _seconds_to_spend(self) -> float:
+        spent = self._spent_seconds
+        if spent < 0.99 * self._allowed_seconds:
+            return self._allowed_seconds - spent
+        return 0.0 if self._rows or spent >= LEAST_FRUITLESS_SECONDS else min(max(spent, 1.0), LEAST_WAVE_SECONDS)
 
     def _inherit(self, pending: PendingBuild) -> None:
         began, setting = working_clock(), self._setting

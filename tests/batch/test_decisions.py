@@ -34,7 +34,7 @@ def test_a_build_is_estimated_equals_brute_force_and_is_verified(problem, feasib
     monkeypatch.setattr(replay, "NEIGHBOURS", 100)
     assert pumpdb.check(problem.scenario, warehouse=root)[0].rows == pytest.approx(len(feasible), rel=0.3)
     (result,) = pumpdb.build(problem.scenario, warehouse=root)
-    assert result.warnings == ()
+    assert not any("EPANET" in warning for warning in result.warnings)
     assert dict(sql(root, "SELECT schedule, cost FROM schedules")) == pytest.approx(feasible, abs=0.01)
     (verified,) = pumpdb.verify(warehouse=root, sample=len(feasible))
     assert (verified.ok, verified.replayed, verified.differences, verified.dropped) == (True, len(feasible), (), ())

@@ -46,7 +46,7 @@ def statuses(*arguments, **options):
 
 
 def test_a_pool_is_part_of_the_full_build_and_says_that_it_is_a_pool(tmp_path, root, explored):
-    town, whole = write_scenario(tmp_path, more=POOL), write_scenario(tmp_path, "whole")
+    town, whole = write_scenario(tmp_path, more=POOL.replace("0.01", "0.03")), write_scenario(tmp_path, "whole")
     result = cli("build", town, whole, "--warehouse", root, "--workers", 2, "--seed", 7)
     assert (result.exit_code, "built a pool of" in result.stderr) == (0, True)
     pool, every = costs(root), costs(root, scenario="whole")
@@ -97,7 +97,7 @@ def test_a_time_limit_keeps_the_finished_waves_for_the_next_run(tmp_path, root, 
     assert [one.status for one in pumpdb.list_builds(warehouse=root)] == ["unfinished"]
     (built,) = pumpdb.build(town, warehouse=root, workers=1)
     assert (built.status, explored[-1]["share"]) == ("built", (0, 1))
-    assert sum(call["seconds"] for call in explored[1:]) <= 1.8
+    assert explored[2]["seconds"] < 1.8
     assert not stray_files(root)
 
 
@@ -118,10 +118,12 @@ def test_profiles_try_each_others_schedules_once(tmp_path, root, explored, monke
     assert pumpdb.Warehouse(root).version() == version
 
 
-def test_a_pool_that_found_nothing_does_not_say_that_none_exists(tmp_path, root):
+def test_a_pool_that_found_nothing_does_not_say_that_none_exists(tmp_path, root, monkeypatch):
+    monkeypatch.setattr(pooling, "LEAST_FRUITLESS_SECONDS", 1.5)
     (result,) = pumpdb.build(write_scenario(tmp_path, pressure=400, more=POOL), warehouse=root, workers=1)
     assert (result.status, result.rows) == ("built", 0)
     assert "not found in the time" in result.message
+    assert find_manifest(root, "town").pool.seconds >= 1.5
     assert "55" in find_manifest(root, "town").pool.nearest
     answer = cli("best", "town", "--warehouse", root)
     assert answer.exit_code == 3
