@@ -36,7 +36,7 @@ def unschedulable(trials: Trials) -> dict[str, str]:
         elif read[pump.link] & {tank.node for tank in network.tanks}:
             continue
         else:
-            why = next(_without_storage(network, pump, stalls=bool(own.stalled[at])), "")
+            why = next(_without_storage(network, pump), "")
         if why:
             reasons[network.links.ids[pump.link]] = why
     return reasons
@@ -72,7 +72,7 @@ def _never_deliver(problem: Problem, own: OwnRun) -> list[bool]:
     return list(own.stalled & (peak_kw < _IDLE_KW))
 
 
-def _without_storage(network: Network, pump: Pump, *, stalls: bool) -> Iterator[str]:
+def _without_storage(network: Network, pump: Pump) -> Iterator[str]:
     """With no tank after it, a pump's work cannot be moved to another hour."""
     zone = downstream(network, [int(network.links.end[pump.link])])
     if any(zone[tank.node] for tank in network.tanks):
@@ -81,5 +81,3 @@ def _without_storage(network: Network, pump: Pump, *, stalls: bool) -> Iterator[
         yield "it feeds a zone with no tank, which needs it whenever there is demand"
     if any(zone[reservoir.node] for reservoir in network.reservoirs):
         yield "it fills only a reservoir, whose level never moves, so a schedule would simply stop it"
-    if stalls:
-        yield "it feeds only other pumps, and the model leaves it on, with no flow, while they are off"
