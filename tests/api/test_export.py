@@ -101,7 +101,7 @@ def test_cautions_and_fragility_are_inside_the_file(town, kind):
     exported = export_schedule(town, "town", "1110", kind=kind)
     assert exported.fragile
     assert "Tank é holds 0 m³." in exported.warnings
-    for words in (b"holds 0 m", b"0.4% higher", b"13.37", b"3100"):
+    for words in (b"holds 0 m", b"0.5% higher", b"13.37", b"3100"):
         assert words in exported.content
     assert kind == "inp" or exported.content.isascii()
 

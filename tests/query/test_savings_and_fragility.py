@@ -1,5 +1,7 @@
 import json
 import shlex
+import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +11,10 @@ from pumpdb.core.headroom import Headroom
 from pumpdb.core.own_day import OwnDay
 from pumpdb.query.command import shell_line
 from pumpdb.scenario.model import Robust
-from pumpdb.store.format.manifest import PoolRecord
+from pumpdb.store.format.manifest import PoolRecord, write_manifest
+from pumpdb.store.lifecycle import published
+from pumpdb.store.write.copies import sturdy_rows
+from pumpdb.store.write.picks import Stored
 from tests.query.conftest import profile_of, publish
 from tests.query.plain import rows_of
 from tests.query.test_cli import run
@@ -85,7 +90,7 @@ def test_cautions_reach_every_answer(warehouse):
 def test_a_fragile_answer_is_marked_and_offers_the_cheapest_sturdy_one(warehouse):
     answer = warehouse.best("town", top=3)
     assert [(one.fragile, one.headroom) for one in answer] == [(True, FRAGILE), (True, FRAGILE), (None, None)]
-    assert "0.3% higher" in answer.fragility
+    assert "0.4% higher" in answer.fragility
     assert answer.sturdy == warehouse.find("town", ORDER[40])
     assert f"{ROWS[ORDER[40]].cost - ROWS[ORDER[0]].cost:.2f}" in answer.notes[-1]
     assert [one.schedule for one in warehouse.best("town", sturdy=True, top=5)] == [ORDER[40], ORDER[200]]
@@ -107,6 +112,21 @@ def test_the_offer_meets_the_filters_or_gives_way_to_a_command(warehouse):
     result = run(warehouse.path, "best", "town", "--so-far", ORDER[2], "--sturdy")
     assert result.exit_code == 3
     assert f"--so-far {ORDER[2]} --sturdy" in result.stderr
+
+
+@pytest.mark.parametrize("profile", ["base", ["base", "hot"]])
+def test_the_manifests_copies_answer_as_the_parts_do(warehouse, tmp_path, profile):
+    copy = Warehouse(shutil.copytree(warehouse.path, tmp_path / "copy"))
+    for manifest in published.manifests(copy.path, "town"):
+        write_manifest(replace(manifest, sturdy_rows=sturdy_rows(Stored.of(manifest), manifest.headroom)))
+    windows = {"max_pumps": {"00:00-24:00": 2}, "max_kwh": {"08:00-20:00": 500}}
+    questions = [{}, {"tariff": [0.9, -0.1], "demand_charge": 3}, {"rank": "mean"}, {"filters": Filters(**windows)}]
+    questions += [{"filters": Filters(so_far=ORDER[200][:2])}, {"filters": Filters(without_pump="p00")}]
+    for question in questions:
+        assert copy.best("town", profile, **question) == warehouse.best("town", profile, **question)
+    for part in copy.path.glob("data/town*/*/*/*.parquet"):
+        part.unlink()
+    assert copy.find("town", ORDER[200]) == warehouse.find("town", ORDER[200])
 
 
 def test_a_robust_build_is_sturdy_but_for_what_was_measured_otherwise(warehouse):

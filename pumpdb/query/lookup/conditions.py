@@ -257,24 +257,21 @@ def _departure(columns: Columns, fleet: Fleet) -> Measure:
 
 
 def among(manifest: Manifest, schedules: Sequence[str]) -> Condition:
-    """To be one of these schedules. Their keys, and their costs where the manifest has them, rule parts out."""
+    """To be one of these schedules."""
     columns = manifest.columns
     names = [key.name for key in columns.keys]
-    costs = {one.schedule: round(one.cost * manifest.scales.cost) for one in manifest.sturdy}
-    wanted = [(columns.pack(schedule), costs.get(schedule)) for schedule in schedules]
+    wanted = list(map(columns.pack, schedules))
 
-    def may_hold(part: Part, keys: Sequence[int], cost: int | None) -> bool:
-        return (cost is None or part.costs[0] <= cost <= part.costs[1]) and all(
-            part.ranges[name][0] <= key <= part.ranges[name][1] for name, key in zip(names, keys, strict=True)
-        )
+    def may_hold(part: Part, keys: Sequence[int]) -> bool:
+        return all(part.ranges[name][0] <= key <= part.ranges[name][1] for name, key in zip(names, keys, strict=True))
 
-    # Only the test of the first key lets DuckDB skip row groups.
-    firsts = ", ".join(str(keys[0]) for keys, _ in wanted)
-    texts = ", ".join(f"'{','.join(map(str, keys))}'" for keys, _ in wanted)
-    test = f"{names[0]} IN ({firsts}) AND concat_ws(',', {', '.join(names)}) IN ({texts})" if wanted else "false"
+    # Only a test of a key by itself lets DuckDB skip row groups.
+    tests = [f"{name} IN ({', '.join(str(keys[at]) for keys in wanted)})" for at, name in enumerate(names[:2])]
+    texts = ", ".join(f"'{','.join(map(str, keys))}'" for keys in wanted)
+    test = all_of([*tests, f"concat_ws(',', {', '.join(names)}) IN ({texts})"]) if wanted else "false"
     measure = Measure(
         f"(NOT ({test}))::INTEGER",
-        least=lambda part: not any(may_hold(part, *one) for one in wanted),
+        least=lambda part: not any(may_hold(part, keys) for keys in wanted),
         within=lambda reader, most: test,
     )
     return Condition("among", measure, 0)

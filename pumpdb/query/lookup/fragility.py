@@ -50,7 +50,7 @@ def in_words(headroom: Headroom) -> str:
     more = headroom.more_percent <= headroom.less_percent
     percent, way = (headroom.more_percent, "higher") if more else (headroom.less_percent, "lower")
     return (
-        f"This schedule is fragile: a limit gives way if demand is over {percent:g}% {way} than forecast. "
+        f"This schedule is fragile: it breaks a limit if demand is {percent + 0.1:.1f}% {way} than forecast. "
         f"A sturdy one withstands {STURDY_PERCENT:g}% either way."
     )
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import fmean
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from pumpdb.query.command import solve_command
 from pumpdb.query.lookup import caveats, fragility
 from pumpdb.query.lookup.conditions import among, apart_from, conditions
 from pumpdb.query.lookup.pricing import Cost, Pricing
-from pumpdb.query.lookup.reader import Reader
+from pumpdb.query.lookup.reader import CopiedRows, Reader
 from pumpdb.query.lookup.selection import Hit, Rank, Selection, Side
 from pumpdb.store.format.columns import END_VOLUME, NO_LIMIT, PEAK, PRESSURE_MARGIN, TANK_MARGIN
 from pumpdb.store.format.manifest import Manifest
@@ -58,7 +59,11 @@ class Question:
 
     def among(self, schedules: Sequence[str]) -> Selection:
         """The matches that are among these schedules."""
-        return self.selection.where(lambda side: (*side.conditions, among(side.manifest, schedules)))
+        sides = (
+            Side(_narrowed(side.manifest, schedules), side.cost, (*side.conditions, among(side.manifest, schedules)))
+            for side in self.selection.sides
+        )
+        return replace(self.selection, sides=tuple(sides))
 
     def sturdy(self) -> Selection:
         """The matches that are known to be sturdy."""
@@ -150,8 +155,8 @@ class Question:
 
     def _stored(self, side: int, hits: Sequence[Hit]) -> list[_Figures]:
         manifest = self.manifests[side]
-        scales, volume = manifest.scales, END_VOLUME if manifest.columns.end_volume else "NULL"
-        columns = [PEAK, TANK_MARGIN, PRESSURE_MARGIN, volume, *manifest.columns.energies]
+        scales, energies = manifest.scales, manifest.columns.energies
+        columns = [PEAK, TANK_MARGIN, PRESSURE_MARGIN, *energies, *[END_VOLUME] * manifest.columns.end_volume]
 
         def margin(stored: int) -> float:
             return math.inf if stored == NO_LIMIT else stored / scales.margin
@@ -162,10 +167,10 @@ class Question:
                 peak / scales.peak,
                 margin(tank),
                 margin(pressure),
-                [energy / scales.energy for energy in energies],
-                None if water is None else water / scales.volume,
+                [energy / scales.energy for energy in rest[: len(energies)]],
+                rest[-1] / scales.volume if manifest.columns.end_volume else None,
             )
-            for peak, tank, pressure, water, *energies in rows
+            for peak, tank, pressure, *rest in rows
         ]
 
     def _ranked(self, hit: Hit, figures: Sequence[_Figures], best_cost: int) -> Ranked:
@@ -195,3 +200,15 @@ class Question:
             period_kwh=tuple(period_kwh),
             **saving_against(self._own_cost(hit), self._money(hit.cost)),
         )
+
+
+def _narrowed(manifest: Manifest, schedules: Sequence[str]) -> Manifest:
+    """With the manifest's own copies in place of its parts, if those have all of these schedules."""
+    if not manifest.sturdy_rows:
+        return manifest
+    columns = manifest.columns
+    copies = {name: manifest.sturdy_rows[name] for name in (*columns.wide, *columns.narrow)}
+    copied = set(zip(*(copies[key.name] for key in columns.keys), strict=True))
+    if not copied.issuperset(map(columns.pack, schedules)):
+        return manifest
+    return replace(manifest, parts=(CopiedRows.of(copies),))

@@ -3,8 +3,9 @@
 import os
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import duckdb
 
 from pumpdb.core.errors import PumpdbError
 from pumpdb.store.catalog.views import NO_EXTENSIONS, literal_path
+from pumpdb.store.format.columns import COST
 from pumpdb.store.format.manifest import Manifest, Part
 from pumpdb.store.lifecycle.integrity import faults, require_intact
 
@@ -23,6 +25,26 @@ _LISTED_ROWS = 256
 
 Place = tuple[Part, int]
 """A part, and the number of a row in it."""
+
+
+@dataclass(frozen=True)
+class CopiedRows(Part):
+    """A few rows that the manifest holds by column, to be read as if they were a part."""
+
+    values: Mapping[str, Sequence[int]] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, values: Mapping[str, Sequence[int]]) -> "CopiedRows":
+        ranges = {name: (min(column), max(column)) for name, column in values.items()}
+        return cls("copied rows", 0, "", len(values[COST]), 0, ranges, values=values)
+
+    @property
+    def relation(self) -> str:
+        rows = (
+            f"(0, {at}, {', '.join(map(str, map(int, row)))})"
+            for at, row in enumerate(zip(*self.values.values(), strict=True))
+        )
+        return f"(VALUES {', '.join(rows)}) AS copied(file_index, file_row_number, {', '.join(self.values)})"
 
 
 @lru_cache(maxsize=1)
@@ -55,6 +77,8 @@ class Reader:
 
     def parts(self, manifest: Manifest, parts: Sequence[Part]) -> str:
         """A relation of these parts' rows, once they are known to be whole."""
+        if parts and isinstance(parts[0], CopiedRows):
+            return parts[0].relation
         _, checked = self._read.setdefault(manifest.folder, (manifest, {}))
         require_intact(manifest, [part for part in parts if part.name not in checked])
         checked.update((part.name, part) for part in parts)
@@ -75,8 +99,12 @@ class Reader:
     def fetch(self, manifest: Manifest, places: Sequence[Place], columns: Sequence[str]) -> list[tuple[int, ...]]:
         """Some columns of some rows, reading only the row groups that hold them."""
         wanted: dict[str, tuple[Part, list[int]]] = {}
+        found: dict[tuple[Any, ...], tuple[int, ...]] = {}
         for part, row in places:
-            wanted.setdefault(part.name, (part, []))[1].append(row)
+            if isinstance(part, CopiedRows):
+                found[part.name, row] = tuple(part.values[name][row] for name in columns)
+            else:
+                wanted.setdefault(part.name, (part, []))[1].append(row)
         selects = []
         for name, (part, rows) in wanted.items():
             among = ", ".join(map(str, rows)) if len(rows) <= _LISTED_ROWS else f"SELECT unnest({self.bind(rows)})"
@@ -85,7 +113,7 @@ class Reader:
                 f"FROM {self.parts(manifest, [part])} WHERE file_row_number IN ({among})"
             )
         batches = (selects[first : first + _PARTS_AT_ONCE] for first in range(0, len(selects), _PARTS_AT_ONCE))
-        found = {row[:2]: row[2:] for batch in batches for row in self.rows(" UNION ALL ".join(batch))}
+        found |= {row[:2]: row[2:] for batch in batches for row in self.rows(" UNION ALL ".join(batch))}
         return [found[part.name, row] for part, row in places]
 
     def close(self) -> None:
