@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from pumpdb.api.rehearsal import Levels, Rehearsal, rehearse
+from pumpdb.api.rehearsal import Rehearsal, rehearse
 from pumpdb.core.assignment import rises
 from pumpdb.core.errors import InputError, PumpdbError
 from pumpdb.core.filters import Filters, number_text
@@ -23,6 +23,7 @@ from pumpdb.query.series import AmbiguousError, Series
 from pumpdb.query.switching_list import LEVEL_COLUMNS, SWITCH_COLUMNS, level_list, switching_list
 from pumpdb.query.warehouse import Warehouse
 from pumpdb.scenario.model_file import read_model
+from pumpdb.scenario.series.levels import LevelSource
 from pumpdb.scenario.series.reading import read_prices
 from pumpdb.store.format.files import delete, write_bytes
 from pumpdb.store.format.manifest import Manifest
@@ -69,7 +70,7 @@ def export_schedule(
     so_far: str | None = None,
     tariff: Series | None = None,
     demand_charge: float | None = None,
-    levels: Levels | None = None,
+    levels: LevelSource | None = None,
 ) -> Export:
     """Make the "inp" model or the "csv" switching list, and write it if there is an `output`, whose suffix is its kind.
 

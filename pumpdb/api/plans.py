@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from pumpdb.api.rehearsal import Levels, rehearse
+from pumpdb.api.rehearsal import rehearse
 from pumpdb.core.errors import InputError
 from pumpdb.core.filters import Filters
 from pumpdb.query.lookup import caveats
@@ -12,6 +12,7 @@ from pumpdb.query.lookup.fragility import least_headroom
 from pumpdb.query.lookup.pricing import Pricing
 from pumpdb.query.series import Series
 from pumpdb.query.warehouse import Profiles, Warehouse, chosen_builds
+from pumpdb.scenario.series.levels import LevelSource
 from pumpdb.store.lifecycle import published
 from pumpdb.store.lifecycle.readers import reading
 from pumpdb.store.plans import DayPlan, add_plan
@@ -29,7 +30,7 @@ def put_in_force(
     filters: Filters | None = None,
     tariff: Series | None = None,
     demand_charge: float | None = None,
-    levels: Levels | None = None,
+    levels: LevelSource | None = None,
     comment: str = "",
 ) -> DayPlan:
     """Make a schedule its scenario's plan in force. Earlier plans are kept, and a running build does not delay it.

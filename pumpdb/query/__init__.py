@@ -1,5 +1,7 @@
 """Answers from the warehouse, without simulating. Nothing here imports hydraulics, Numba, WNTR, NumPy or pandas."""
 
+from typing import Any
+
 from pumpdb.core.filters import Filters
 from pumpdb.core.headroom import Headroom, LevelBand
 from pumpdb.query.analysis.forecast import Nearest
@@ -28,6 +30,16 @@ __all__ = [
     "Warehouse",
     "analyses",
     "read_forecast",
+    "read_levels",
     "read_tariff",
     "with_tariff",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """`read_levels` brings in all the readers of files, which most lookups do without."""
+    if name != "read_levels":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from pumpdb.scenario.series.levels import read_levels
+
+    return read_levels
