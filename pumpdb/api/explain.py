@@ -40,12 +40,13 @@ def explain(
     without_pump: Sequence[str] | str = (),
     so_far: str | None = None,
     levels: "LevelSource | None" = None,
+    with_saving: bool = True,
 ) -> Explanation:
     """Run a schedule in EPANET, on the full model even if the scenario searches a skeleton.
 
     The pumps `without_pump` are out of service after the periods `so_far`, with which the schedule must begin. Given
     the `levels` measured then (by tank id, as "T1=3.1,T2=2.4" or in a file), those periods are costed and not judged,
-    and the rest runs from the levels.
+    and the rest runs from the levels. `with_saving=False` spares running the own day.
 
     For example: explain("anytown.toml", "111111111122111222000111").cost
     """
@@ -64,7 +65,7 @@ def explain(
     starts = [rises(list(map(int, states)), decisions.cyclic) for states in pumps.values()]
     day = tell(problem, verdict, solutions, pumps, starts)
     # The own day knows nothing of measured levels, so a saving against it would mean nothing.
-    own = own_day(problem) if verdict.feasible and not measured else None
+    own = own_day(problem) if with_saving and verdict.feasible and not measured else None
     return replace(
         day,
         schedule=decisions.text(table),

@@ -12,7 +12,7 @@ from pumpdb.core.assignment import rises
 from pumpdb.core.errors import InputError, PumpdbError
 from pumpdb.core.filters import Filters, number_text
 from pumpdb.core.fleet import Fleet
-from pumpdb.core.headroom import STURDY_PERCENT, LevelBand
+from pumpdb.core.headroom import LevelBand
 from pumpdb.network.write import SIGNATURE, scheduled_inp
 from pumpdb.query.command import shell_line, solve_command
 from pumpdb.query.lookup import caveats, fragility
@@ -99,7 +99,7 @@ def export_schedule(
         run, unrun = None, []
         try:
             priced = pricing.applied_to(published.stored_scenario(manifest))
-            run = rehearse(manifest, priced, text, filters, levels, STURDY_PERCENT)
+            run = rehearse(manifest, priced, text, filters, levels, in_full=False)
             pumps = dict(run.day.pumps)
         except PumpdbError as error:
             # The switching itself needs no EPANET, and a control room must not be left without it.

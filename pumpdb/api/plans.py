@@ -17,7 +17,6 @@ from pumpdb.store.lifecycle import published
 from pumpdb.store.lifecycle.readers import reading
 from pumpdb.store.plans import DayPlan, add_plan
 
-_HEADROOM_PERCENT = 10.0
 _LONGEST_COMMENT = 2000
 
 
@@ -50,9 +49,7 @@ def put_in_force(
         manifests = chosen_builds(root, scenario, profile)
         caveats.require_comparable(manifests)
         priced = [pricing.applied_to(published.stored_scenario(one)) for one in manifests]
-    runs = [
-        rehearse(*pair, schedule, filters, levels, _HEADROOM_PERCENT) for pair in zip(manifests, priced, strict=True)
-    ]
+    runs = [rehearse(*pair, schedule, filters, levels, in_full=True) for pair in zip(manifests, priced, strict=True)]
     first, day, feasible = runs[0].day, manifests[0].day, all(run.day.feasible for run in runs)
     notes = [
         *(warning for run in runs for warning in run.warnings()),

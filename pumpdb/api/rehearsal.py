@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pumpdb.api.explain import Explanation, explain, full_problem
 from pumpdb.core.filters import Filters
-from pumpdb.core.headroom import Headroom
+from pumpdb.core.headroom import STURDY_PERCENT, Headroom
 from pumpdb.hydraulics.epanet.stress import headroom
 from pumpdb.network.history import with_history
 from pumpdb.network.measured import measured_levels
@@ -14,6 +14,8 @@ from pumpdb.query.lookup.fragility import in_words
 from pumpdb.scenario.model import Scenario
 from pumpdb.scenario.series.levels import LevelSource
 from pumpdb.store.format.manifest import Manifest
+
+_FULL_HEADROOM_PERCENT = 10.0
 
 
 class Rehearsal(NamedTuple):
@@ -37,16 +39,25 @@ def rehearse(
     schedule: str,
     filters: Filters,
     levels: LevelSource | None,
-    up_to_percent: float,
+    *,
+    in_full: bool,
 ) -> Rehearsal:
-    """The headroom is the build's where that holds, and is otherwise measured up to so many percent."""
+    """The headroom is the build's where that holds. Unless `in_full`, it only tells fragility, with no saving."""
     problem = full_problem(scenario, None)
     measured: Mapping[str, float] = {}
     if levels:
         measured = measured_levels(problem, filters.so_far, levels)
         problem = with_history(problem, filters.so_far, measured)
-    day = explain(scenario, schedule, without_pump=filters.without_pump, so_far=filters.so_far, levels=measured)
+    day = explain(
+        scenario,
+        schedule,
+        without_pump=filters.without_pump,
+        so_far=filters.so_far,
+        levels=measured,
+        with_saving=in_full,
+    )
     found = None if measured or not day.feasible else manifest.headroom.get(day.schedule)
     if day.feasible and found is None:
-        found = headroom(problem, problem.decisions.parse(schedule), up_to_percent=up_to_percent)
+        percent = _FULL_HEADROOM_PERCENT if in_full else STURDY_PERCENT
+        found = headroom(problem, problem.decisions.parse(schedule), up_to_percent=percent)
     return Rehearsal(problem, day, measured, found)

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import pumpdb
 from pumpdb import Filters, InputError, Warehouse, export_schedule
 from pumpdb.core.bundled import SCENARIOS
+from pumpdb.core.ranking import FURTHER_COLUMNS
 from pumpdb.query.lookup.pricing import Cost, Pricing
 from pumpdb.scenario.model import Tariff
 from pumpdb.store.lifecycle.published import find_manifest
@@ -42,7 +43,9 @@ def town(tmp_path_factory):
 
 
 def everything(warehouse, scenario, profile=None, **options):
-    return warehouse.best(scenario, profile, top=10**6, **options).records()
+    """But for the saving and the headroom, which is measured only for the schedules that are cheapest as built."""
+    records = warehouse.best(scenario, profile, top=10**6, **options).records()
+    return [{key: value for key, value in record.items() if key not in FURTHER_COLUMNS} for record in records]
 
 
 @pytest.mark.parametrize(("prices", "charge"), [(None, 0.37), (DAY_AHEAD, 1.25)])
@@ -53,6 +56,8 @@ def test_a_repriced_answer_equals_a_fresh_build(town, tmp_path, prices, charge):
     assert len(repriced) > 500
     assert repriced != everything(warehouse, "town", "high")
     assert repriced == everything(Warehouse(tmp_path), "town", "high")
+    saving = warehouse.best("town", "high", tariff=prices, demand_charge=charge)[0].saving
+    assert saving == pytest.approx(Warehouse(tmp_path).best("town")[0].saving, abs=0.01)
 
 
 @given(prices=st.lists(st.floats(-2, 2), min_size=8, max_size=8), charge=st.floats(0, 9))
@@ -138,6 +143,16 @@ def test_an_exported_model_runs_to_the_answer_in_epanet_and_wntr(town, tmp_path,
     assert judged.cost == pytest.approx(best.cost, abs=0.01)
     for tank in judged.tanks:
         assert results.node["pressure"][tank.id].iloc[-1] == pytest.approx(tank.levels[-1], abs=0.002)
+
+
+def test_speeds_reach_the_exported_model(tmp_path):
+    stations = [{"name": "main", "pumps": ["111", "222", "333"], "speeds": [0.95, 1.0]}]
+    scenario = pumpdb.make_scenario(SCENARIOS / "anytown.inp", name="town", horizon={"hours": 3}, stations=stations)
+    pumpdb.build(scenario, warehouse=tmp_path / "warehouse", engine="epanet")
+    answer = Warehouse(tmp_path / "warehouse").best("town", top=99)
+    mixed = next(one for one in answer if {0.95, 1.0} <= set(one.speeds["main"]))
+    export_schedule(tmp_path / "warehouse", "town", mixed.schedule, output=tmp_path / "day.inp")
+    assert run_in_epanet(tmp_path / "day.inp")[0] == pytest.approx(mixed.cost, abs=0.02)
 
 
 def test_the_switching_list_has_each_change_by_the_clock(made):
