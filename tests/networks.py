@@ -30,6 +30,8 @@ NATIVE_FEATURES = (
 )
 EPANET_FEATURES = ("rules", "pda", "leakage", "full-tank-close", "pressure-control", "gpv", "pbv", "overflow")
 """What only the `epanet` engine is sure to take."""
+RARE_FEATURES = ("speed-pattern", "every-premise", "no-backflow")
+"""More of those, which the simulator takes too."""
 
 _TANK_BASE_M, _LIFT_M = 60.0, 58.0
 
@@ -65,17 +67,22 @@ def all_schedules(problem):
 
 
 def random_schedules(problem, count, seed=0):
-    draw, periods = random.Random(seed), problem.scenario.horizon.periods
-    return [
-        tuple(tuple(draw.randint(0, len(station.pumps)) for _ in range(periods)) for station in problem.stations)
-        for _ in range(count)
-    ]
+    """Tables of digits, with speeds and valves where the problem has them."""
+    draw, decisions = random.Random(seed), problem.decisions
+    tables = []
+    for _ in range(count):
+        rows = {}
+        for options in decisions.options:
+            chosen = [options[draw.randint(0, len(options) - 1)] for _ in range(decisions.periods)]
+            rows |= {row: tuple(option[row] for option in chosen) for row in options[0]}
+        tables.append(tuple(rows[row] for row in range(len(rows))))
+    return tables
 
 
 class _Model:
     def __init__(self, seed, features, periods, sizes, units):
         self.features = set(features)
-        assert self.features <= {*NATIVE_FEATURES, *EPANET_FEATURES}, self.features
+        assert self.features <= {*NATIVE_FEATURES, *EPANET_FEATURES, *RARE_FEATURES}, self.features
         self.random = draw = random.Random(seed)
         self.units = units or (FLOW_UNITS[seed % len(FLOW_UNITS)] if "flow-units" in self.features else "LPS")
         self.metric = FLOW_UNITS.index(self.units) >= FLOW_UNITS.index("LPS")
@@ -182,6 +189,11 @@ class _Model:
         if "emitters" in self.features:
             self.add("EMITTERS", "J3", self.flow(4.0) / self.pressure(45) ** 0.6)
             self.add("OPTIONS", "Emitter Exponent", 0.6)
+        if "no-backflow" in self.features:
+            self.junction("hill", ground_m=_TANK_BASE_M + 3)
+            self.pipe("to-hill", "J2", "hill", mm=150)
+            self.add("EMITTERS", "hill", self.flow(4.0))
+            self.add("OPTIONS", "Backflow Allowed NO")
         if "leakage" in self.features:
             self.add("LEAKAGE", "P2", 12.0, 0.05)
 
@@ -231,6 +243,10 @@ class _Model:
             self.add("PUMPS", "spare", "R", "J2", *self._drive("spare", self.demand_lps * 0.3, "custom"))
             self.add("CONTROLS", "LINK spare CLOSED IF NODE T1 ABOVE", self.length(3.6))
             self.add("CONTROLS", "LINK spare OPEN IF NODE T1 BELOW", self.length(2.4))
+        if "speed-pattern" in self.features:
+            drive = self._drive("timed", self.demand_lps * 0.3, "three-point-curve")
+            self.add("PUMPS", "timed", "R", "J3", *drive, "PATTERN", "speeds")
+            self.add("PATTERNS", "speeds", 1.0, 0.0, 0.9, 1.1)
 
     def _drive(self, name, lps, shape):
         if shape == "constant-power":
@@ -310,6 +326,38 @@ class _Model:
             ]
             if "fcv" in self.features:
                 self.add("RULES", "RULE more\nIF PIPE ruled STATUS IS CLOSED\nTHEN VALVE fcv SETTING IS", self.flow(12))
+        if "every-premise" in self.features:
+            self._drawn_rules()
+
+    def _drawn_rules(self):
+        """Rules drawn at random, which vie for a pipe, a valve and a pump."""
+        draw = self.random
+        self.pipe("vied", "J3", "T1", mm=150)
+        self.add("VALVES", "throttle", "J1", "J4", self.bore(200), "TCV", 50)
+        self.add("PUMPS", "helper", "R", "J4", *self._drive("helper", self.demand_lps * 0.3, "three-point-curve"))
+        numbers = [
+            ("TANK T1 LEVEL", self.length(draw.uniform(2.6, 3.6))),
+            ("TANK T1 HEAD", self.length(_TANK_BASE_M + draw.uniform(2.6, 3.6))),
+            ("TANK T1 DEMAND", self.flow(draw.uniform(-20, 20))),
+            ("TANK T1 FILLTIME", draw.choice([2, 4])),
+            ("TANK T1 DRAINTIME", draw.choice([2, 4])),
+            ("JUNCTION J2 PRESSURE", self.pressure(_TANK_BASE_M + 3 - self.ground_m["J2"])),
+            ("JUNCTION J3 DEMAND", self.flow(12.0)),
+            ("SYSTEM DEMAND", self.flow(self.demand_lps)),
+            ("LINK P3 FLOW", self.flow(10.0)),
+            ("VALVE throttle SETTING", 100),
+        ]
+        premises = [f"{what} {draw.choice(['<', '<=', '>', '>='])} {value:.6g}" for what, value in numbers]
+        premises += [f"SYSTEM TIME {draw.choice(['<', '<=', '>', '>=', '=', '<>'])} {draw.choice(['1:30', '2:07'])}"]
+        premises += [f"SYSTEM CLOCKTIME {draw.choice(['<', '>=', '='])} {clock_text(self.clock_seconds + 4500)}"]
+        premises += ["PIPE vied STATUS IS OPEN", "PUMP helper STATUS NOT CLOSED"]
+        actions = [f"{link} STATUS IS {state}" for link in ("PIPE vied", "PUMP helper") for state in ("OPEN", "CLOSED")]
+        actions += ["VALVE throttle SETTING IS 5", "VALVE throttle SETTING IS 900", "PUMP helper SETTING IS 0.93"]
+        for number in range(5):
+            first, *others = draw.sample(premises, draw.randint(1, 4))
+            lines = [f"RULE drawn{number}", f"IF {first}", *(f"{draw.choice(['AND', 'OR'])} {one}" for one in others)]
+            lines += [f"THEN {draw.choice(actions)}", *[f"ELSE {draw.choice(actions)}"] * (number % 2)]
+            self.sections["RULES"] += [*lines, f"PRIORITY {draw.randint(1, 3)}"]
 
     def _settings(self):
         draw = self.random

@@ -1,8 +1,6 @@
 """The native engine against plain EPANET runs."""
 
-import os
-import re
-from concurrent.futures import ThreadPoolExecutor
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -13,41 +11,33 @@ from pumpdb.core.errors import InputError
 from pumpdb.core.reasons import Reason
 from pumpdb.core.schedule import costs_agree
 from pumpdb.hydraulics.choose import choose_engine
+from pumpdb.hydraulics.epanet.engine import EpanetEngine
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.hydraulics.native.engine import NativeEngine
+from pumpdb.hydraulics.native.indexing import Layout
 from pumpdb.hydraulics.native.timestep import stepper
 from pumpdb.network.bind import bind
+from pumpdb.network.history import with_history
 from pumpdb.scenario.load import make_scenario
 from pumpdb.scenario.model import ModelFile
 from tests.networks import (
     EPANET_FEATURES,
     NATIVE_FEATURES,
+    all_schedules,
     generated_model,
     generated_problem,
     random_schedules,
     some_features,
 )
 from tests.searching import counts_of, disagreement, problem_of, run_days
-from tests.shared import NETWORKS, needs_shared
 
 HYDRAULIC_RULES_ONLY = {"max_starts": 24, "end_level": "free", "max_pumps": []}
 
 
-def verdicts_on(problem, schedules):
-    """On a few cores, since EPANET takes its time over a large model."""
-
-    def judged(some):
-        return list(map(Judge(problem).verdict, some))
-
-    parts = np.array_split(schedules, min(os.cpu_count() or 1, 4) if len(problem.network.links.ids) > 100 else 1)
-    with ThreadPoolExecutor() as pool:
-        return [verdict for part in pool.map(judged, parts) for verdict in part]
-
-
-def compare(problem, schedules, judged=None):
+def compare(problem, schedules):
     """Assert that every day agrees with EPANET's, and return how many are feasible."""
     days, feasible = run_days(problem, NativeEngine(problem), schedules), 0
-    for schedule, day, verdict in zip(schedules, days, verdicts_on(judged or problem, schedules), strict=True):
+    for schedule, day, verdict in zip(schedules, days, map(Judge(problem).verdict, schedules), strict=True):
         assert disagreement(day, verdict) is None, schedule
         if verdict.feasible and day.reason == Reason.OK:
             feasible += 1
@@ -120,37 +110,67 @@ def test_a_trimmed_dead_end_still_has_its_pressure_checked():
     assert feasible[0] > 0 == feasible[-1]
 
 
-def shared_problem(name, options=""):
-    scenario = make_scenario(NETWORKS / name, limits=HYDRAULIC_RULES_ONLY, tariff={"prices": [0.08, 0.15, 0.3, 0.08]})
-    text = re.sub(r"(?im)^\s*Trials\s.*$", options, scenario.network.text) if options else scenario.network.text
-    return bind(replace(scenario, network=ModelFile(name, text)), scenario.profile())
+DECISIONS = {
+    "speeds": ([], {"stations": [{"pumps": ["S1a", "S1b"], "speeds": [0.9, 1.0, 1.08]}]}),
+    "a PRV": (["prv"], {"valves": [{"link": "prv", "settings": ["closed", "open", 47, 49]}]}),
+    "a PSV": (["psv"], {"valves": [{"link": "psv", "settings": ["closed", "open", 47, 49]}]}),
+    "an FCV": (["fcv"], {"valves": [{"link": "fcv", "settings": ["closed", "open", 3, 6]}]}),
+    "a TCV": (["tcv"], {"valves": [{"link": "tcv", "settings": ["closed", "open", 500]}]}),
+    "a pipe": (["level-control"], {"valves": [{"link": "second-main", "settings": ["closed", "open"]}]}),
+}
 
 
-def varied_schedules(problem, count=200):
-    """Each has its own share of pumps running, so that some suit the network."""
-    random, sizes = np.random.default_rng(0), np.array([[len(station.pumps)] for station in problem.stations])
-    return [random.binomial(sizes, random.uniform(0.1, 0.9, sizes.shape), (len(sizes), 24)) for _ in range(count)]
+@pytest.mark.parametrize("name", DECISIONS)
+def test_speeds_and_valves_that_the_schedule_sets(name):
+    features, keys = DECISIONS[name]
+    for seed, curve in enumerate(([], ["three-point-curve"])):
+        problem = generated_problem(seed, features + curve, sizes=(2,), limits=HYDRAULIC_RULES_ONLY, **keys)
+        assert compare(problem, random_schedules(problem, 60, seed)) > 0
 
 
-@needs_shared
-@pytest.mark.parametrize("name", sorted({path.name for path in NETWORKS.glob("*.inp")} - {"BWSN_Network_1.inp"}))
-def test_random_days_on_public_models(name):
-    problem = shared_problem(name)
-    schedules = varied_schedules(problem)
-    days = run_days(problem, NativeEngine(problem), schedules)
-    # Few whole days are feasible on some models, so those that fail must do so for the same reason, and use the same
-    # energy until then.
-    for schedule, day, verdict in zip(schedules, days, verdicts_on(problem, schedules), strict=True):
-        assert disagreement(day, verdict) is None, schedule
-        assert day.reason == verdict.reason or verdict.near_limit or day.reason == Reason.PUMP_HEAD, schedule
-        periods = min(len(day.energy_kwh), 24 if verdict.feasible else verdict.period)
-        assert costs_agree(sum(day.energy_kwh[:periods]), sum(verdict.energy_kwh[:periods])), schedule
+@pytest.mark.parametrize(
+    ("limit", "reason"), [({"link": "S1a", "max": 50}, Reason.MAX_FLOW), ({"link": "chord", "min": 0}, Reason.MIN_FLOW)]
+)
+def test_limits_on_a_flow(limit, reason):
+    problem = generated_problem(3, sizes=(1, 1), limits=HYDRAULIC_RULES_ONLY | {"flows": [limit]})
+    schedules = all_schedules(problem)
+    assert compare(problem, schedules) > 0
+    assert reason in {day.reason for day in run_days(problem, NativeEngine(problem), schedules)}
 
 
-@needs_shared
-def test_bwsn_agrees_once_epanet_is_let_converge():
-    """At accuracy 1e-5 EPANET stalls on this model, unless damped: its verdict depends on its solver's options."""
-    problem = shared_problem("BWSN_Network_1.inp")
-    schedules = varied_schedules(problem)
-    assert sum(verdict.reason == Reason.UNBALANCED for verdict in verdicts_on(problem, schedules)) > 100
-    assert compare(problem, schedules, shared_problem("BWSN_Network_1.inp", "Trials 1000\nDAMPLIMIT 0.01")) > 100
+def test_mean_flows_are_epanets_in_a_dead_end_too():
+    flows = [{"link": link, "max": 1000} for link in ("to-D2", "P2", "S2a")]
+    problem = generated_problem(0, ["dead-ends"], sizes=(1, 1), limits=HYDRAULIC_RULES_ONLY | {"flows": flows})
+    ours, theirs = (one.advance(0, (1, 0), one.initial()) for one in (NativeEngine(problem), EpanetEngine(problem)))
+    assert ours.flow_cfs == pytest.approx(theirs.flow_cfs, abs=1e-4)
+    assert (ours.flow_cfs[:, 0] != 0).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("so_far", [None, "12"])
+def test_planning_goes_on_from_the_periods_run_and_the_levels_measured(so_far):
+    features = ["level-control", "timer-control", "prv", "unscheduled-pump"]
+    plain = generated_problem(4, features, periods=5, sizes=(2,), limits=HYDRAULIC_RULES_ONLY)
+    problem, first = with_history(plain, so_far, {"T1": 3.45}), len(so_far or "")
+    engines, survivors = (NativeEngine(problem), EpanetEngine(problem)), 0
+    for rest in itertools.product(range(3), repeat=2):
+        states = [engine.initial() for engine in engines]
+        for period, count in enumerate(rest, first):
+            ours, theirs = (one.advance(period, (count,), state) for one, state in zip(engines, states, strict=True))
+            assert ours.reason == theirs.reason
+            if ours.reason[0]:
+                break
+            assert costs_agree(ours.cost[0], theirs.cost[0])
+            assert ours.states[0] == pytest.approx(theirs.states[0], rel=1e-5)
+            states, survivors = [ours.states, theirs.states], survivors + 1
+    assert survivors > 6
+
+
+def test_pipes_in_series_become_one_unless_something_is_drawn_or_judged_between():
+    chain = "[JUNCTIONS]\nA 20 0\nB 20 0\nC 20 0\n[PIPES]\na J1 A 300 200 110 3\nb B A 200 150 120\n"
+    chain += "c B C 100 250 100 1\nd C T1 300 200 130\n"
+    model = ModelFile("chain.inp", generated_model(0, sizes=(2,)).replace("[END]", chain))
+    for limits, left in (({}, set()), ({"min_pressure": {"B": 43}}, {"B"})):
+        scenario = make_scenario(model, horizon={"hours": 4}, limits=HYDRAULIC_RULES_ONLY | limits)
+        problem = bind(scenario, scenario.profile())
+        assert {problem.network.nodes.ids[node] for node in Layout(problem).junctions} & set("ABC") == left
+        assert compare(problem, all_schedules(problem)) > 0

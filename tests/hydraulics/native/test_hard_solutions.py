@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from pumpdb.core.reasons import Reason
 from pumpdb.hydraulics.choose import choose_engine
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.hydraulics.native.engine import NativeEngine
@@ -11,7 +12,7 @@ from pumpdb.hydraulics.native.warmstart import model
 from pumpdb.network.bind import bind
 from pumpdb.scenario.load import make_scenario
 from pumpdb.scenario.model import ModelFile
-from tests.networks import random_schedules
+from tests.networks import all_schedules, random_schedules
 from tests.searching import disagreement, run_days
 
 TOWN = """[OPTIONS]
@@ -36,12 +37,13 @@ def curve(*points):
     return "[CURVES]\n" + "".join(f"lift {cfs} {ft}\n" for cfs, ft in points)
 
 
-def problem_from(text, hours=1):
+def problem_from(text, hours=1, **keys):
     scenario = make_scenario(
         ModelFile("hard.inp", text),
         horizon={"hours": hours},
         limits={"end_level": "free", "max_starts": 24},
         tariff={"prices": [100.0]},
+        **keys,
     )
     return bind(scenario, scenario.profile())
 
@@ -81,7 +83,7 @@ STARTS = {
 
 
 @pytest.mark.parametrize("name", STARTS)
-def test_the_solution_does_not_depend_on_the_guess(name):
+def test_the_solution_does_not_depend_on_its_start(name):
     problem = problem_from(STARTS[name])
     engine, verdict = NativeEngine(problem), Judge(problem).verdict([[1]])
     assert verdict.feasible
@@ -100,6 +102,39 @@ def test_the_solution_does_not_depend_on_the_guess(name):
         assert other_heads == pytest.approx(heads, abs=0.002), factor
         inflows = [some[stepper.arrays.branches[0]["link"]] for some in (flows, other_flows)]
         assert inflows[1] == pytest.approx(inflows[0], abs=5e-5), factor
+
+
+def engines_find(problem):
+    """The feasible days of a short horizon, which must be the same in EPANET, and why the others fail."""
+    schedules, judge = all_schedules(problem), Judge(problem)
+    days, verdicts = run_days(problem, NativeEngine(problem), schedules), list(map(judge.verdict, schedules))
+    assert [day.reason for day in days] == [verdict.reason for verdict in verdicts]
+    assert all(disagreement(day, verdict) is None for day, verdict in zip(days, verdicts, strict=True))
+    return {one[0]: day.reason for one, day in zip(schedules, days, strict=True)}
+
+
+@pytest.mark.parametrize(
+    ("level", "source_ft", "reason"), [(0, 0, Reason.TANK_EMPTY), (20, 200, Reason.TANK_FULL), (1, 0, Reason.OK)]
+)
+def test_an_idle_tank_at_its_limit_is_held_by_the_trickle_through_a_closed_pump(level, source_ft, reason):
+    town = TOWN.replace("10 0.5", "10 0").replace("T 130 10", f"T 130 {level}").replace("R 0", f"R {source_ft}")
+    assert engines_find(problem_from(town + LIFT, hours=2))[0, 0] == reason
+
+
+@pytest.mark.parametrize("tank", ["T 130 10 0 20 50 0", "T 130 10 0 20 50 0 bowl\n[CURVES]\nbowl 0 0\nbowl 20 39270"])
+def test_a_control_beyond_a_tank_is_reached_on_a_curve_and_not_on_a_cylinder(tank):
+    spare = "[PUMPS]\nU R J HEAD lift\n[CONTROLS]\nLINK U CLOSED IF NODE T ABOVE 25\n"
+    problem = problem_from(
+        TOWN.replace("T 130 10 0 20 50 0", tank) + LIFT + spare, hours=5, stations=[{"pumps": ["P"]}]
+    )
+    assert Reason.OK in engines_find(problem).values()
+    assert (Judge(problem).verdict([[0] * 5]).cost > 0) == ("bowl" not in tank)
+
+
+def test_an_emitter_that_draws_water_in_fails_the_day():
+    hill = "[JUNCTIONS]\nH 141 0\n[PIPES]\nup J H 100 6 120\n[EMITTERS]\nH 0.05\n"
+    reasons = engines_find(problem_from(TOWN + LIFT + hill, hours=2))
+    assert (reasons[0, 0], reasons[1, 1]) == (Reason.EMITTER_INFLOW, Reason.OK)
 
 
 @pytest.mark.parametrize(
