@@ -16,7 +16,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.sigutils import normalize_signature
 
-from pumpdb.core.inlining import InlinedCompiler
+from pumpdb.core.compiling import InnerCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -89,14 +89,14 @@ class _NamedCache:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    dispatcher = njit(**_OPTIONS)(function)
+    dispatcher = njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     dispatcher._cache = _NamedCache(function)
     return cast(Function, dispatcher)
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call, into its callers."""
-    return cast(Function, njit(pipeline_class=InlinedCompiler, **_INNER_OPTIONS)(function))
+    return cast(Function, njit(pipeline_class=InnerCompiler, **_INNER_OPTIONS)(function))
 
 
 def is_compiled(*kernels: Any) -> bool:

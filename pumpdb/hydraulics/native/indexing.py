@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pumpdb.core.units import KW_PER_HP
+from pumpdb.hydraulics.epanet.brims import never_shut
 from pumpdb.hydraulics.native import tables as t
 from pumpdb.hydraulics.native.elements import pipes, pumps
 from pumpdb.hydraulics.native.solver.ldl import GROUND, Pattern
@@ -216,9 +217,12 @@ class Layout:
         tank, bounds = self._network.tanks[index], self.problem.bounds
         floor_ft = self._network.nodes.elevation_ft[tank.node] - self.datum_ft
         empty_ft3, full_ft3 = tank.volume_ft3(tank.min_level_ft), tank.volume_ft3(tank.max_level_ft)
+        # A tank that EPANET fails to shut stops a last bit short of full, as it does there.
+        short = index in self.closing and never_shut(self.problem.scenario.network)[index]
+        top_ft3 = math.nextafter(full_ft3, 0) if short else full_ft3
         return {
             "min_ft3": -math.inf if self.guiding else empty_ft3,
-            "max_ft3": math.inf if self.guiding and not self._may_fill else full_ft3,
+            "max_ft3": math.inf if self.guiding and not self._may_fill else top_ft3,
             "empty_ft3": empty_ft3,
             "full_ft3": full_ft3,
             "floor_ft": floor_ft,

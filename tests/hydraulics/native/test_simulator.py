@@ -8,10 +8,15 @@ import pytest
 from pumpdb.core.reasons import Reason
 from pumpdb.hydraulics.choose import beyond_simulator
 from pumpdb.hydraulics.engine import Lanes
+from pumpdb.hydraulics.epanet.allowances import allowed_loss_ft3
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.hydraulics.native.simulator import NativeSimulator
+from pumpdb.network.bind import bind
 from pumpdb.network.history import with_history
+from pumpdb.scenario.load import make_scenario
+from pumpdb.scenario.model import ModelFile
 from tests.hydraulics.native.test_against_epanet import DECISIONS, HYDRAULIC_RULES_ONLY
+from tests.hydraulics.native.test_hard_solutions import LIFT, TOWN
 from tests.networks import (
     EPANET_FEATURES,
     NATIVE_FEATURES,
@@ -140,6 +145,23 @@ def test_tanks_run_on_past_limits_that_epanet_holds_them_at():
     trace = simulator.run(whole_days(simulator, [((0,) * 8,), ((2,) * 8,)]))
     assert trace.lowest_ft[0, -1, 0] < tank.min_level_ft - 1
     assert trace.highest_ft[1, -1, 0] > tank.max_level_ft + 1
+
+
+@pytest.mark.parametrize("curve", ["", " bowl\n[CURVES]\nbowl 0 0\nbowl 7.3 9000\nbowl 21.7 31000"])
+def test_water_is_lost_into_just_the_tanks_that_epanet_fails_to_shut(curve):
+    verdicts = []
+    for top in np.arange(12.01, 15.9, 0.13):
+        town = TOWN.replace("T 130 10 0 20 50 0", f"T 0.7 10 0.3 {top:.2f} 50 0{curve}").replace("R 0", "R -130")
+        scenario = make_scenario(
+            ModelFile("brim.inp", town.replace("10 0.5", "-50 0.5") + LIFT), horizon={"hours": 6}, limits=CLOSING
+        )
+        problem = bind(scenario, scenario.profile())
+        simulator, day = NativeSimulator(problem), [[1] * 6]
+        verdicts.append(Judge(problem).hydraulics(day).reason)
+        lost_ft3 = simulator.run(whole_days(simulator, [day])).lost_ft3.sum()
+        assert (lost_ft3 > allowed_loss_ft3(problem)) == (verdicts[-1] == Reason.WATER_LOST), top
+    assert Reason.OK in verdicts
+    assert curve or Reason.WATER_LOST in verdicts
 
 
 def test_a_pump_too_slow_to_lift_is_a_fault():

@@ -24,6 +24,9 @@ from pumpdb.hydraulics.native.simulation.tables import (
 )
 from pumpdb.hydraulics.native.tables import OPEN, STALLED, ZERO_FLOW_CFS, NetworkArrays, Workspace
 
+_LEAST_TRICKLE_CFS = 5e-7
+"""EPANET passes a dead-headed pump if the trickle through it is forward. Under this, its rounding decides."""
+
 
 @inner
 def advance(
@@ -101,9 +104,8 @@ def _faults(network: NetworkArrays, work: Workspace) -> Lanes:
     faults = where(least_emitted(network, work) < -ZERO_FLOW_CFS, 1, 0)
     for pump in network.pumps:
         if pump.scheduled:
-            # EPANET passes a dead-headed pump as long as the trickle through it is forward.
-            status, reversed_ = work.status[pump.device], work.flow[network.pipes + pump.device] < 0
-            faults += where((status == STALLED) | ((status == OPEN) & reversed_), 1, 0)
+            status, idle = work.status[pump.device], work.flow[network.pipes + pump.device] < _LEAST_TRICKLE_CFS
+            faults += where((status == STALLED) | ((status == OPEN) & idle), 1, 0)
     for tank in range(len(network.tanks)):
         # A trickle out of an empty tank is too small to show in its level.
         idle = (work.volume[tank] == network.tanks[tank].empty_ft3) & (work.inflow[tank] == 0)

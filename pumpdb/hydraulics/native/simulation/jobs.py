@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from pumpdb.core.compiling import by_reference
 from pumpdb.core.jit import inner, kernel
 from pumpdb.hydraulics.native.simd.lanes import WIDTH, any_lane, count_lanes, in_lane, single, where
 from pumpdb.hydraulics.native.simulation import solution
@@ -35,9 +36,15 @@ _WAITING_SHARE = 0.2
 @kernel
 def run_jobs(network: NetworkArrays, day: Day, options: SolverOptions, memory: Memory, jobs: Jobs) -> tuple[int, int]:
     """Run every job, and return the number of solutions and of Newton steps of the whole batch."""
+    return _run(by_reference(network), by_reference(day), options, by_reference(memory), by_reference(jobs))
+
+
+@inner
+def _run(network: NetworkArrays, day: Day, options: SolverOptions, memory: Memory, jobs: Jobs) -> tuple[int, int]:
     tanks, flows, places = len(network.tanks), len(network.flow_limits), memory.places
-    progress = progress_in(memory, network.devices, flows, day.forcing.shape[1])
-    work, tally = workspace(network, memory.solver, progress.volume), tally_in(memory.doubles, tanks, day.zones, flows)
+    progress = by_reference(progress_in(memory, network.devices, flows, day.forcing.shape[1]))
+    work = by_reference(workspace(network, memory.solver, progress.volume))
+    tally = by_reference(tally_in(memory.doubles, tanks, day.zones, flows))
     trial = single(0)
     moving = failed = trial > 0
     taken = solutions = iterations = 0

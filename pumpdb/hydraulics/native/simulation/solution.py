@@ -77,7 +77,7 @@ def _shut_full_tanks(network: NetworkArrays, day: Day, work: Workspace, progress
             progress.former_status[inlet.device] >= OPEN, work.flow[row], head_drop(work, network.links[row])
         )
         enters = inlet.sign * towards > 0
-        full = work.volume[inlet.tank] >= network.tanks[inlet.tank].max_ft3
+        full = work.volume[inlet.tank] >= network.tanks[inlet.tank].full_ft3
         work.status[inlet.device] = where(due & full & enters & (status >= OPEN), HELD, status)
 
 

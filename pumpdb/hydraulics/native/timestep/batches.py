@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumpdb.core.compiling import by_reference
 from pumpdb.core.jit import inner, kernel
 from pumpdb.core.reasons import Reason
 from pumpdb.hydraulics.native.simd.lanes import WIDTH, lane_table, rows
@@ -40,7 +41,7 @@ class Scratch(NamedTuple):
 
 @kernel
 def run_interval(
-    network: NetworkArrays,
+    arrays: NetworkArrays,
     interval: Interval,
     switches: Switches,
     warm_start: WarmStart,
@@ -58,7 +59,13 @@ def run_interval(
     and running out of steps is no failure. Returns the number of solutions, and of the states left UNSOLVED.
     """
     queue, retries, spare, batch = lists[0], lists[1], lists[2], scratch.batch
-    work = workspace(network, scratch.memory, rows(batch, VOLUME * WIDTH))
+    network, now, start, room = (
+        by_reference(arrays),
+        by_reference(interval),
+        by_reference(warm_start),
+        by_reference(scratch.room),
+    )
+    work = by_reference(workspace(network, scratch.memory, rows(batch, VOLUME * WIDTH)))
     steps = solutions = failures = 0
     for state in range(len(queue)):
         queue[state] = state
@@ -73,7 +80,7 @@ def run_interval(
             for first in range(0, count, WIDTH):
                 lanes = turn[first : min(first + WIDTH, count)]
                 _gather(states, lanes, batch)
-                if take_step(network, interval, switches, warm_start, options, work, scratch.room, batch, stragglers):
+                if take_step(network, now, switches, start, options, work, room, batch, stragglers):
                     unsolved = _set_aside(batch, lanes, states, retries, unsolved)
                 _scatter(batch, lanes, states)
                 _scatter(scratch.memory, lanes, solved)

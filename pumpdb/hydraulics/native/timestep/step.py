@@ -96,8 +96,9 @@ def take_step(
         passed_ft3[limit] += work.flow[network.flow_limits[limit].link] * step
     tanks.fill(network, work, step, every)
     states[SECONDS] = seconds + step
-    if interval.ends_period and any_lane(seconds + step >= interval.stop_seconds):
-        reason = where(reason == _OK, _judge_levels(network, work, states, reason), reason)
+    ended = seconds + step >= interval.stop_seconds
+    if interval.ends_period and any_lane(ended):
+        reason = where(ended & (reason == _OK), _judge_levels(network, work, states, reason), reason)
     states[REASON] = reason
     _remember(network, work, states)
     return any_lane(unbalanced)
