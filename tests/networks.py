@@ -7,12 +7,15 @@
 
 A network is a ring of junctions with chords, lifted from reservoirs to tanks that hold a few hours of demand, so
 that even a few periods give both feasible and infeasible schedules. It is laid out in metres and litres a second.
+The feature "harsh" draws pipes, demands and pump curves from far wider ranges than a sound model has.
 """
 
 import itertools
 import math
 import random
 from collections import defaultdict
+
+import numpy as np
 
 from pumpdb.core.clock import clock_text
 from pumpdb.core.units import FLOWS_PER_CFS
@@ -82,7 +85,7 @@ def random_schedules(problem, count, seed=0):
 class _Model:
     def __init__(self, seed, features, periods, sizes, units):
         self.features = set(features)
-        assert self.features <= {*NATIVE_FEATURES, *EPANET_FEATURES, *RARE_FEATURES}, self.features
+        assert self.features <= {*NATIVE_FEATURES, *EPANET_FEATURES, *RARE_FEATURES, "harsh"}, self.features
         self.random = draw = random.Random(seed)
         self.units = units or (FLOW_UNITS[seed % len(FLOW_UNITS)] if "flow-units" in self.features else "LPS")
         self.metric = FLOW_UNITS.index(self.units) >= FLOW_UNITS.index("LPS")
@@ -169,14 +172,17 @@ class _Model:
     def pipe(self, name, start, end, mm=None, metres=None, status="Open"):
         draw = self.random
         size = self.length(metres or draw.uniform(200, 700)), self.bore(mm or draw.choice([250, 300, 350]))
+        if "harsh" in self.features and draw.random() < 0.4:
+            size = self.length(10 ** draw.uniform(0, 3.5)), self.bore(10 ** draw.uniform(2, 3.4))
         roughness = {"H-W": draw.uniform(100, 140), "D-W": draw.uniform(0.05, 1), "C-M": draw.uniform(0.01, 0.013)}
         minor_loss = draw.uniform(0, 12) if "minor-losses" in self.features else 0
         self.add("PIPES", name, start, end, *size, roughness[self.formula], minor_loss, status)
 
     def _ring(self):
         draw = self.random
+        scale = 10 ** draw.uniform(-2, 0.3) if "harsh" in self.features else 1
         for name in self.ring:
-            self.junction(name, draw.uniform(8, 16))
+            self.junction(name, draw.uniform(8, 16) * scale)
         for number, name in enumerate(self.ring):
             self.pipe(f"P{number + 1}", *draw.sample([name, self.ring[number - 1]], 2))
         self.pipe("chord", "J1", "J3")
@@ -257,6 +263,14 @@ class _Model:
             "three-point-curve": [(0.0, 1.4), (1.0, 1.0), (1.7, 0.45)],
             "custom": [(0.0, 1.4), (0.5, 1.27), (0.95, 1.02), (1.4, 0.7), (2.0, 0.15)],
         }
+        if "harsh" in self.features:
+            falls = np.cumsum([0, *(self.random.expovariate(1) ** 2 + 0.01 for _ in range(5))])
+            points["custom"] = list(zip(np.linspace(0, 2, 6).tolist(), (1.4 - falls / falls[-1]).tolist(), strict=True))
+            points["three-point-curve"] = [
+                (0.0, self.random.uniform(1.03, 1.8)),
+                (1.0, 1.0),
+                (self.random.uniform(1.3, 3), 0.5),
+            ]
         for flow_share, head_share in points[shape]:
             self.add("CURVES", f"{name}-head", self.flow(lps * flow_share), self.length(_LIFT_M * head_share))
         return ["HEAD", f"{name}-head"]

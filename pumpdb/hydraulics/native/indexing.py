@@ -39,12 +39,13 @@ class Layout:
         self._controlled = {control.link for control in network.controls}
         self._controlled |= {action.link for rule in network.rule_list for action in rule.actions}
         closing = [network.tanks[index].node for index in self.closing]
-        passive = (links.kind == LinkKind.PIPE) & (links.state != LinkState.CLOSED)
-        plain = set(np.flatnonzero(passive & ~np.isin(links.start, closing) & ~np.isin(links.end, closing)).tolist())
-        plain -= {*self._controlled, *self._decided, *(premise.link for premise in premises)}
-        watched = {one.node for one in (*network.controls, *premises)} - {-1}
-        self.trimmed = Trimmed(problem, plain - set(problem.flows.link.tolist()), watched)
-        self.devices = sorted(set(range(len(links.ids))) - plain, key=lambda link: (links.kind[link], link))
+        passive = (links.kind == LinkKind.PIPE) & ~np.isin(links.start, closing) & ~np.isin(links.end, closing)
+        passive[[*self._controlled, *self._decided, *(one.link for one in premises if one.link >= 0)]] = False
+        is_shut = links.state == LinkState.CLOSED
+        plain, shut = (set(np.flatnonzero(passive & which).tolist()) for which in (~is_shut, is_shut))
+        watched, limited = {one.node for one in (*network.controls, *premises)} - {-1}, set(problem.flows.link.tolist())
+        self.trimmed = Trimmed(problem, plain - limited, shut - limited, watched)
+        self.devices = sorted(self.trimmed.ends.keys() - plain, key=lambda link: (links.kind[link], link))
         self.device_of = {link: device for device, link in enumerate(self.devices)}
         self.emitters = np.flatnonzero(network.nodes.emitter_cfs[: network.nodes.junctions]).tolist()
         self._pattern = self._factorise()

@@ -2,7 +2,7 @@
 
 The flow in a dead end is the demand beyond it, so its head loss is known in advance. Its demand moves to the junction
 that it hangs from, and its pressure limits become limits on that junction's head. Pipes in series, with nothing drawn
-or judged between them, carry one flow and become one pipe.
+or judged between them, carry one flow and become one pipe. So do pipes in parallel, which share one loss.
 """
 
 from collections.abc import Collection
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpdb.hydraulics.native.elements.pipes import friction, losses_at
+from pumpdb.hydraulics.native.elements.pipes import FLOW_EXPONENTS, friction, losses_at
 from pumpdb.hydraulics.native.simd.lanes import WIDTH, lane_table
 from pumpdb.network.model import Floats
 from pumpdb.network.problem import Problem
@@ -25,13 +25,15 @@ class DeadEnd(NamedTuple):
 
 
 class Trimmed:
-    """What is left when `pipes` may be taken out and `watched` junctions may not.
+    """What is left when open `pipes` and always `shut` ones may be taken out, and `watched` junctions may not.
 
-    `ends` and `friction` describe each link left, a series under the index of one of its pipes. `dead_ends` has each
-    before the one it hangs from, and `root` is the junction that supplies each junction's demand.
+    `ends` and `friction` describe each link left, and pipes that are joined go under the index of one of them.
+    `dead_ends` has each before the one it hangs from, and `root` is the junction that supplies each junction's demand.
     """
 
-    def __init__(self, problem: Problem, pipes: Collection[int], watched: Collection[int]) -> None:
+    def __init__(
+        self, problem: Problem, pipes: Collection[int], shut: Collection[int], watched: Collection[int]
+    ) -> None:
         network, bounds = problem.network, problem.bounds
         self._pipes, self._junctions = pipes, network.nodes.junctions
         self.ends = dict(enumerate(zip(network.links.start.tolist(), network.links.end.tolist(), strict=True)))
@@ -43,6 +45,13 @@ class Trimmed:
         # An emitter's flow depends on its head.
         free = network.nodes.emitter_cfs == 0
         free[[*watched, *range(self._junctions, len(free))]] = False
+        exponent = FLOW_EXPONENTS.get(network.options.headloss)
+        # What trickles through a shut pipe beside an open one is a hundred-millionth of the loss between their ends.
+        joined = {frozenset(self.ends[link]) for link in pipes}
+        for link in shut:
+            if frozenset(self.ends[link]) in joined:
+                self._remove(link)
+        self._join_parallel(exponent)
         self.dead_ends = self._trim_dead_ends(free.tolist())
         self.root = np.arange(self._junctions)
         for junction, _, parent in reversed(self.dead_ends):
@@ -50,11 +59,16 @@ class Trimmed:
         free[self.root[network.demands.junction[network.demands.base_cfs != 0]]] = False
         free[self.root[np.isfinite(bounds.min_head_ft) | np.isfinite(bounds.max_head_ft)]] = False
         for junction in np.flatnonzero(free).tolist():
-            self._join_series(junction, same_bore=network.options.headloss == "D-W")
+            self._join_series(junction, same_bore=exponent is None)
+        self._join_parallel(exponent)
         self.junctions = [junction for junction in range(self._junctions) if self._attached[junction]]
 
     def _beyond(self, link: int, node: int) -> int:
         return sum(self.ends[link]) - node
+
+    def _remove(self, link: int) -> None:
+        for node in self.ends.pop(link):
+            self._attached[node].remove(link)
 
     def _trim_dead_ends(self, free: list[bool]) -> list[DeadEnd]:
         found, candidates = [], list(range(self._junctions))
@@ -65,11 +79,20 @@ class Trimmed:
                 parent = self._beyond(pipe, junction)
                 if pipe in self._pipes and parent < self._junctions and len(self._attached[parent]) > 1:
                     found.append(DeadEnd(junction, pipe, parent))
-                    self._attached[junction].clear()
-                    self._attached[parent].remove(pipe)
-                    del self.ends[pipe]
+                    self._remove(pipe)
                     candidates.append(parent)
         return found
+
+    def _join_parallel(self, exponent: float | None) -> None:
+        """Under a loss of r × qⁿ, and no other, the conveyances r ** (-1 / n) add."""
+        resistance, lossy = self.friction["resistance"], (self.friction["minor"] > 0).tolist()
+        between: dict[frozenset[int], int] = {}
+        for link, ends in list(self.ends.items()):
+            if exponent and link in self._pipes and not lossy[link]:
+                kept = between.setdefault(frozenset(ends), link)
+                if kept != link:
+                    resistance[kept] = (resistance[[kept, link]] ** (-1 / exponent)).sum() ** -exponent
+                    self._remove(link)
 
     def _join_series(self, junction: int, same_bore: bool) -> None:
         """Resistances add. Darcy-Weisbach's friction factor is shared only by pipes of one bore and roughness."""

@@ -165,6 +165,23 @@ def test_planning_goes_on_from_the_periods_run_and_the_levels_measured(so_far):
     assert survivors > 6
 
 
+@pytest.mark.parametrize(
+    ("formula", "roughness", "joined"), [("c-m", 0.012, True), ("d-w", 0.3, False), ("tcv", 110, True)]
+)
+def test_pipes_in_parallel_become_one_under_a_power_law(formula, roughness, joined):
+    twins = "".join(f"twin{mm} {ends} 400 {mm} {roughness}\n" for mm, ends in ((100, "J3 J1"), (150, "J1 J3")))
+    twins += f"shut J1 J3 300 150 {roughness} 0 Closed\n"
+    twins += f"lossy J1 J3 300 150 {roughness} 40\ntwin-end D4 {{}} 200 80 {roughness}\n"
+    plain = generated_problem(0, [formula, "dead-ends"], sizes=(2,))
+    root = plain.network.nodes.ids[Layout(plain).trimmed.root[plain.network.nodes.ids.index("D4")]]
+    text = plain.scenario.network.text.replace("[END]", "[PIPES]\n" + twins.format(root))
+    limits = HYDRAULIC_RULES_ONLY | {"min_pressure": {"D4": 10}}
+    scenario = make_scenario(ModelFile("twins.inp", text), horizon={"hours": 4}, limits=limits)
+    problem = bind(scenario, scenario.profile())
+    assert len(Layout(problem).links) - len(Layout(plain).links) == (1 if joined else 5)
+    assert compare(problem, all_schedules(problem)) > 0
+
+
 def test_pipes_in_series_become_one_unless_something_is_drawn_or_judged_between():
     chain = "[JUNCTIONS]\nA 20 0\nB 20 0\nC 20 0\n[PIPES]\na J1 A 300 200 110 3\nb B A 200 150 120\n"
     chain += "c B C 100 250 100 1\nd C T1 300 200 130\n"

@@ -121,14 +121,13 @@ def test_an_idle_tank_at_its_limit_is_held_by_the_trickle_through_a_closed_pump(
     assert engines_find(problem_from(town + LIFT, hours=2))[0, 0] == reason
 
 
-@pytest.mark.parametrize("tank", ["T 130 10 0 20 50 0", "T 130 10 0 20 50 0 bowl\n[CURVES]\nbowl 0 0\nbowl 20 39270"])
+@pytest.mark.parametrize("tank", ["T 130 18 0 20 50 0", "T 130 18 0 20 50 0 bowl\n[CURVES]\nbowl 0 0\nbowl 20 39270"])
 def test_a_control_beyond_a_tank_is_reached_on_a_curve_and_not_on_a_cylinder(tank):
     spare = "[PUMPS]\nU R J HEAD lift\n[CONTROLS]\nLINK U CLOSED IF NODE T ABOVE 25\n"
     problem = problem_from(
         TOWN.replace("T 130 10 0 20 50 0", tank) + LIFT + spare, hours=5, stations=[{"pumps": ["P"]}]
     )
-    assert Reason.OK in engines_find(problem).values()
-    assert (Judge(problem).verdict([[0] * 5]).cost > 0) == ("bowl" not in tank)
+    assert engines_find(problem)[0, 0, 0, 0, 0] == (Reason.OK if "bowl" in tank else Reason.TANK_FULL)
 
 
 def test_an_emitter_that_draws_water_in_fails_the_day():

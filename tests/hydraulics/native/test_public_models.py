@@ -42,9 +42,8 @@ def longest_day(problem, random):
     engine, sizes = NativeEngine(problem), np.array([len(station.pumps) for station in problem.stations])
     states, days = engine.initial(), np.zeros((1, len(sizes), 0), int)
     for period in range(problem.decisions.periods):
-        choices = np.unique(
-            random.binomial(sizes, random.uniform(0, 1, (10, 1)) * random.uniform(0, 1, len(sizes)) ** 0.3), axis=0
-        )
+        shares = random.uniform(0, 1, (10, 1)) * random.uniform(0, 1, len(sizes)) ** 0.3
+        choices = np.unique(random.binomial(sizes, shares), axis=0)
         outcomes = [engine.advance(period, tuple(choice.tolist()), states) for choice in choices]
         margins = np.concatenate([np.where(one.reason == Reason.OK, one.tank_margin, -1) for one in outcomes])
         if not len(kept := np.argsort(-margins, kind="stable")[: min(32, (margins >= 0).sum())]):
@@ -62,17 +61,17 @@ def days_around(judge, day, random, count):
         other.flat[cells] = ((day + random.integers(1, sizes + 1, day.shape)) % (sizes + 1)).flat[cells]
         verdict = judge.verdict(other)
         yield other, verdict
-        day, stride = (other, stride + 1) if verdict.feasible else (day, max(stride // 2, 1))
+        day, stride = (other, min(stride + 1, day.size // 2)) if verdict.feasible else (day, max(stride // 2, 1))
 
 
-def public_problem(name, hours, **limits):
+def public_problem(name, periods, minutes, **limits):
     """Tanks start half full, since some models leave one with no way to last the first hour."""
     model = read_network(make_scenario(NETWORKS / name).network)
     tanks, units, ids = model.tanks, model.units, model.nodes.ids
     levels = {ids[one.node]: (one.min_level_ft + one.max_level_ft) / 2 * units.length_per_ft for one in tanks}
     scenario = make_scenario(
         NETWORKS / name,
-        horizon={"hours": hours},
+        horizon={"hours": periods * minutes / 60, "period_minutes": minutes},
         limits={"max_starts": 24, "end_level": "free", **limits},
         tariff={"prices": [0.08, 0.15, 0.3, 0.08]},
         profiles=[{"name": "base", "initial_levels": levels}],
@@ -80,30 +79,31 @@ def public_problem(name, hours, **limits):
     return bind(scenario, scenario.profile())
 
 
-def close_limits(problem, day):
-    """Limits on levels that leave a day half as much room again as it takes, so that a strong network can fail too."""
-    _, snapshots, last = Judge(problem).trace(day)
-    levels = np.array([*(one.levels for one in snapshots), last])
-    room, network = np.ptp(levels, axis=0) / 2 + 0.01, problem.network
-    limits = {"min_level": {}, "max_level": {}}
-    for tank, low, high in zip(network.tanks, levels.min(axis=0) - room, levels.max(axis=0) + room, strict=True):
-        bottom, top = (level_ft * network.units.length_per_ft for level_ft in (tank.min_level_ft, tank.max_level_ft))
-        for key, level in (("min_level", low), ("max_level", high)):
-            if bottom < level < top:
-                limits[key][network.nodes.ids[tank.node]] = float(level)
-    return limits
+def median_limit(problem, schedules):
+    """A limit that about half of these days break: on the lowest or highest level of a tank, whichever varies most."""
+    runs = [np.array([*(one.levels for one in times), last]) for _, times, last in map(Judge(problem).trace, schedules)]
+    lower, upper = np.quantile([(levels.min(axis=0), levels.max(axis=0)) for levels in runs], [0.35, 0.65], axis=0)
+    side, tank = place = np.unravel_index((upper - lower).argmax(), lower.shape)
+    name = problem.network.nodes.ids[problem.network.tanks[tank].node]
+    return {("min_level", "max_level")[side]: {name: float(lower[place] + upper[place]) / 2}}
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in NETWORKS.glob("*.inp")))
 def test_days_around_a_feasible_one(name):
-    random = np.random.default_rng(0)
-    day = longest_day(public_problem(name, 6), random)
-    problem = public_problem(name, day.shape[1], **close_limits(public_problem(name, day.shape[1]), day))
-    schedules, verdicts = zip(*days_around(Judge(problem), day, random, 40), strict=True)
+    random, periods = np.random.default_rng(0), 6
+    for minutes in (60, 10):
+        problem = public_problem(name, periods, minutes)
+        if (day := longest_day(problem, random)).shape[1] == periods:
+            break
+    schedules, verdicts = zip(*days_around(Judge(problem), day, random, 48), strict=True)
+    feasible = [schedule for schedule, verdict in zip(schedules, verdicts, strict=True) if verdict.feasible]
+    if len(feasible) > 0.7 * len(verdicts):
+        problem = public_problem(name, periods, minutes, **median_limit(problem, feasible))
+        verdicts = list(map(Judge(problem).verdict, schedules))
     days = run_days(problem, NativeEngine(problem), schedules)
     for schedule, ours, verdict in zip(schedules, days, verdicts, strict=True):
         assert disagreement(ours, verdict) is None, schedule
         # A dead-headed pump is the first thing that native rejects, on a day that EPANET may fail later.
         assert ours.reason in (verdict.reason, Reason.PUMP_HEAD) or verdict.near_limit, schedule
-    assert sum(verdict.feasible and verdict.cost > 0 for verdict in verdicts) >= 10
-    assert sum(not verdict.feasible for verdict in verdicts) >= 10
+    assert sum(verdict.feasible and verdict.cost > 0 for verdict in verdicts) >= len(verdicts) / 5
+    assert sum(not verdict.feasible for verdict in verdicts) >= len(verdicts) / 5

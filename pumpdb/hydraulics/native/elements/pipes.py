@@ -25,6 +25,8 @@ from pumpdb.network.model import LinkKind, Network
 
 FORMULAS = {"H-W": HAZEN_WILLIAMS, "D-W": DARCY_WEISBACH, "C-M": CHEZY_MANNING}
 _HAZEN_EXPONENT = 1.852
+FLOW_EXPONENTS = {"H-W": _HAZEN_EXPONENT, "C-M": 2.0}
+"""Of the formulas whose loss is a power of the flow."""
 _TWICE_LOG10_OF_2 = 2 * math.log10(2)
 
 
