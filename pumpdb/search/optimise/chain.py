@@ -91,8 +91,9 @@ class Chain:
 
     def shortfall(self, tried: Tried, caution: float = 1.0) -> Floats:
         """How far each plan is from feasible, at the first prices of the limits. It is zero for one that is."""
-        short = np.maximum(caution * self.margin - tried.gaps - _ROUNDING, 0) @ (self.goal.weight * self.goal.gravity)
-        return short + tried.excess * (1e6 * self.goal.scale)
+        short, goal = np.maximum(caution * self.margin - tried.gaps - _ROUNDING, 0), self.goal
+        beyond_any_scenario = tried.excess + short[:, goal.impossible].any(axis=1)
+        return short @ (goal.weight * goal.gravity) + beyond_any_scenario * (1e6 * goal.scale)
 
     def confirm(self, best: Tried) -> None:
         """EPANET has accepted this plan, the best yet. The chain comes back to it whenever it has lost its way."""

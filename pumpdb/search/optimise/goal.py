@@ -115,7 +115,7 @@ class Goal:
         self._limit, self.weight = np.concatenate(limits), np.concatenate(weights)
         self.group: Ints = np.concatenate(groups)
         self.gravity, self.robust = np.concatenate(gravities), np.concatenate(robust)
-        self.binding = self.gravity > 0
+        self.binding, self.impossible = self.gravity > _STEERING, self.gravity == _IMPOSSIBLE
 
     def measures(self, figures: Figures) -> Floats:
         """The gaps before their limits are taken off, by `[lane, gap]`."""

@@ -9,7 +9,7 @@ from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.hydraulics.native.simulator import NativeSimulator
 from pumpdb.network.bind import bind
 from pumpdb.search.exact.search import Search
-from pumpdb.search.optimise import optimiser
+from pumpdb.search.optimise import optimiser, pursuit
 from tests.networks import EPANET_FEATURES, NATIVE_FEATURES, generated_problem, some_features
 from tests.search.optimise.support import optimised
 from tests.shared import CASES, needs_shared
@@ -133,6 +133,7 @@ def test_a_guide_that_is_wrong_is_allowed_for_or_replaced(monkeypatch, error_ft,
     problem = problem_of(town(limits={"min_pressure": {"170": 20 + margin + (0.005 if error_ft < 1 else 0.3)}}))
     exact = Search(problem).cheapest().found.cost[0]
     monkeypatch.setattr(NativeSimulator, "run", flattering)
-    found = optimised(problem, rounds=60)
+    monkeypatch.setattr(pursuit, "_MOST_SURPRISES", 3)
+    found = optimised(problem, rounds=40)
     assert found.best()[0].verdict.cost == pytest.approx(exact, rel=5e-3)
     assert found.guides == {guide}
