@@ -133,7 +133,7 @@ def test_a_guide_that_is_wrong_is_allowed_for_or_replaced(monkeypatch, error_ft,
     problem = problem_of(town(limits={"min_pressure": {"170": 20 + margin + (0.005 if error_ft < 1 else 0.3)}}))
     exact = Search(problem).cheapest().found.cost[0]
     monkeypatch.setattr(NativeSimulator, "run", flattering)
-    monkeypatch.setattr(pursuit, "_MOST_SURPRISES", 3)
+    monkeypatch.setattr(pursuit, "_MOST_SURPRISES", 1)
     found = optimised(problem, rounds=40)
     assert found.best()[0].verdict.cost == pytest.approx(exact, rel=5e-3)
     assert found.guides == {guide}
