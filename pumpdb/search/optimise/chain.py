@@ -119,10 +119,16 @@ class Chain:
             return tried
         tried = tried.take(np.arange(min(len(tried.cost), max(self._width // 2, 1))))
         plain = tried.gaps + self._robust_loss
-        least = np.min([self.goal.gaps(self.guide.days(tried.plans, day)) for day in self.guide.others], axis=0)
-        tried = tried._replace(gaps=np.where(self.goal.robust, np.minimum(plain, least), plain))
+        gaps = plain.copy()
+        for simulator in self.guide.others:
+            day = self.guide.days(tried.plans, simulator)
+            # Where the guide gives up on another day, nothing is known, and the judge will tell.
+            known = day.solved.all(axis=1)[:, None] | (simulator.name == "epanet")
+            gaps = np.minimum(gaps, np.where(known & self.goal.robust, self.goal.gaps(day), plain))
+        tried = tried._replace(gaps=gaps)
         best = self._merit(tried).argmin()
-        self._robust_loss = plain[best] - tried.gaps[best]
+        # A fault that only another day has is no loss that the next plans must share.
+        self._robust_loss = np.where(plain[best] != 0, plain[best] - gaps[best], 0)
         return tried
 
     def _move(self, tried: Tried, lost: bool) -> None:

@@ -38,15 +38,13 @@ class Figures(NamedTuple):
     peak_kw: Floats
     fault_hours: Floats
     lost_ft3: Floats
+    solved: Floats
 
     @classmethod
     def of(cls, trace: Trace, start_ft: Floats) -> "Figures":
         """`start_ft[lane, tank]` is where each lane began. A period that was not solved counts as a fault."""
-        solved = trace.solved > 0
-        if not solved.all():
-            trace = Trace._make(
-                np.where(solved if field.ndim == 2 else solved[:, :, None], field, 0) for field in trace
-            )
+        if not trace.solved.all():
+            trace = _carried_on(trace, start_ft)
         before = np.concatenate([start_ft[:, None], trace.level_ft[:, :-1]], axis=1)
         return cls(
             trace.level_ft,
@@ -62,7 +60,23 @@ class Figures(NamedTuple):
             trace.peak_kw,
             trace.fault_hours + 2 * (1 - trace.solved),
             trace.lost_ft3,
+            trace.solved,
         )
+
+
+def _carried_on(trace: Trace, start_ft: Floats) -> Trace:
+    """Periods that were not solved repeat the last that was, with the tanks standing still."""
+    lanes, solved = np.arange(len(start_ft))[:, None], trace.solved > 0
+    last = np.minimum(np.arange(solved.shape[1]), solved.sum(axis=1, keepdims=True) - 1)
+    held = Trace._make(np.nan_to_num(field[lanes, np.maximum(last, 0)], posinf=1e6, neginf=-1e6) for field in trace)
+    level_ft = np.where(last[:, :, None] < 0, start_ft[:, None], held.level_ft)
+    return held._replace(
+        level_ft=level_ft,
+        lowest_ft=np.where(solved[:, :, None], held.lowest_ft, level_ft),
+        highest_ft=np.where(solved[:, :, None], held.highest_ft, level_ft),
+        fault_hours=held.fault_hours * solved,
+        solved=trace.solved,
+    )
 
 
 def _tamed(gap_ft: Floats) -> Floats:

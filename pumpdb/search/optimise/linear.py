@@ -82,7 +82,7 @@ def _changes(guide: Guide, plan: Plan, period: Ints, unit: Ints, option: Ints) -
     edges = np.cumsum([0, *(field.shape[1] for field in fields)])
     packed, solved = np.hstack(fields), trace.solved[:, 0] > 0
     differences = (packed - packed[origin]).astype(np.float32)
-    fault = edges[-3]
+    fault = edges[-4]
     faults = differences[:, fault].copy()
     differences[~(solved & solved[origin])] = 0
     differences[:, fault] = np.where(np.arange(len(origin)) < periods + count, faults, 0)
