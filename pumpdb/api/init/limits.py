@@ -48,6 +48,16 @@ def limit_tables(trials: Trials) -> Iterator[str]:
         yield from ("# [limits.min_pressure]", f'# "*" = {service:g}')
     yield from ("", "# [[limits.max_pumps]]", '# during = "17:00-21:00"')
     yield setting("# pumps = 1", f"over all stations, or add station = {toml(station.name)}")
+    yield from ("", "# [[limits.flows]]", f"# link = {toml(_source_link(trials))}")
+    yield setting("# min = 0", f"{network.units.flow}; likewise max, max_change between periods, and max_volume a day")
+
+
+def _source_link(trials: Trials) -> str:
+    """A link that a licence or a treatment works might limit."""
+    network = trials.problem.network
+    leaving = np.flatnonzero(np.isin(network.links.start, [reservoir.node for reservoir in network.reservoirs]))
+    shared = [link for link in leaving if not any(link in links for links in trials.problem.station_links)]
+    return network.links.ids[next(iter([*shared, *leaving]), 0)]
 
 
 def robust_table(trials: Trials) -> Iterator[str]:
@@ -59,12 +69,16 @@ def robust_table(trials: Trials) -> Iterator[str]:
         yield from comment(f"Schedules can be made to hold when the forecast is off, but the own day {fault}.")
         yield from ("# [robust]", "# demand_percent = 2", "# step_minutes = 5")
         return
-    yield from comment("A schedule must keep every limit but the end levels on these days too, as the own day does.")
-    yield "[robust]"
-    if robust.demand_percent:
-        yield setting(f"demand_percent = {robust.demand_percent:g}", "with this much more demand, and this much less")
+    lines = ["[robust]"]
+    if percent := robust.demand_percent:
+        lines.append(setting(f"demand_percent = {percent:g}", "with this much more demand, and this much less"))
     if robust.step_seconds:
-        yield setting(f"step_minutes = {robust.step_seconds // 60}", "and with this hydraulic step")
+        lines.append(setting(f"step_minutes = {robust.step_seconds // 60}", "with this hydraulic step"))
+    said = "A schedule must keep every limit but the end levels on these days too, as the own day does."
+    if trials.is_hard:
+        said += " On a model this large that makes a first feasible day slow to find: switch it on for longer searches."
+        lines = [f"# {line}" for line in lines]
+    yield from (*comment(said), *lines)
 
 
 def _starts(trials: Trials) -> Iterator[str]:

@@ -22,7 +22,10 @@ def troubles(trials: Trials) -> Iterator[str]:
         if not project.time(codes.DURATION):
             yield f"{name} has a Duration of 0. It is run for a day here, so check that its patterns describe one."
     if not problem.network.tanks:
-        yield f"{name} has no tanks, so no pumping can move to cheaper hours: a schedule only chooses which pumps run."
+        yield (
+            f"{name} has no tanks, so no pumping can move to cheaper hours: a schedule only chooses which pumps run. "
+            "It may draw on any reservoir without end, so give [[limits.flows]] to those that cannot supply that."
+        )
     if not own.share.any() and own.verdict.reached_seconds:
         yield f"Nothing in {name} runs the scheduled pumps, so there is no own day to state a saving against."
     elif not own.ran:
