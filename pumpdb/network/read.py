@@ -64,7 +64,7 @@ def read_network(model: ModelFile) -> Network:
             tanks=tuple(_tank(project, units, node) for node in tanks),
             pumps=tuple(_pump(project, units, int(link)) for link in np.flatnonzero(links.kind == LinkKind.PUMP)),
             patterns=tuple(_pattern(project, index) for index in patterns),
-            controls=_controls(project, units, nodes, links),
+            controls=_controls(project, model, units, nodes, links),
             rule_list=read_rules(project, units, links),
             demand_charge=project.number("option", codes.DEMAND_CHARGE),
             pattern_ids=tuple(project.id("pattern", index) for index in patterns),
@@ -236,14 +236,17 @@ def _pump(project: Project, units: Units, link: int) -> Pump:
     )
 
 
-def _controls(project: Project, units: Units, nodes: Nodes, links: Links) -> tuple[Control, ...]:
+def _controls(project: Project, model: ModelFile, units: Units, nodes: Nodes, links: Links) -> tuple[Control, ...]:
     controls = []
-    for index in range(1, project.integer("count", codes.CONTROLS) + 1):
+    for index, line in enumerate(inp.section(model.text, "[CONTROLS]"), start=1):
         if not project.integer("controlenabled", index):
             continue
         trigger, link, setting, node, level = project.control(index)
         link, node, kind = link - 1, node - 1, links.kind[link - 1]
-        if abs(setting) == abs(codes.MISSING):
+        if kind == LinkKind.GPV:
+            # The toolkit gives the valve's curve, whether the control opens or closes it.
+            state = LinkState(line.starts_with("", "", "OPEN"))
+        elif abs(setting) == abs(codes.MISSING):
             state, setting = LinkState(setting > 0), float(kind == LinkKind.PUMP and setting > 0)
         elif kind <= LinkKind.PUMP:
             state = LinkState(setting > 0)

@@ -54,7 +54,7 @@ def _untouchable(scenario: Scenario, network: Network) -> tuple[frozenset[str], 
     """The junctions and links that must stay as they are."""
     nodes, links, limits, demands = network.nodes, network.links, scenario.limits, network.demands
     node_ids, link_ids = _named_by_controls(scenario.network.text)
-    link_ids |= {each.link for each in (*scenario.valves, *limits.flows)}
+    link_ids |= {valve.link for valve in scenario.valves} | {flow.link for flow in limits.flows}
     plain = (links.kind == LinkKind.PIPE) & (links.state == LinkState.OPEN) & (links.minor_loss == 0) & ~links.leaks
     kept_links = {link for link, name in enumerate(links.ids) if name in link_ids or not plain[link]}
     # A pump's own pipes decide which pumps make a station, and that must not change.

@@ -184,7 +184,8 @@ def _controls(problem: Problem, times: Times, settings: Floats) -> Iterator[str]
         clock = clock_text(times.start_clock_seconds + seconds)
         return line_of("LINK", links.ids[link], action, "AT", "TIME", timer_text(seconds)) + f" ;{clock}"
 
-    at_tank = np.isin([links.start, links.end], [tank.node for tank in network.tanks]).any(axis=0)
+    tanks = [tank.node for tank in network.tanks]
+    at_tank = np.isin(links.start, tanks) | np.isin(links.end, tanks)
     switches = set()
     for link, row in zip(problem.decided.link.tolist(), settings.tolist(), strict=True):
         for period, setting in enumerate(row):

@@ -248,6 +248,8 @@ def test_every_public_model_gets_limits_that_its_own_day_keeps_or_the_reason_why
     bound = problem(draft.path)
     assert bound.prices.per_kwh.any()
     excused = re.search("no own day|none to state|own day (runs tank|leaves|breaks)|run empty", " ".join(draft.notes))
-    assert own_run(bound).verdict.feasible == (not excused) == bool(bound.scenario.robust)
+    stalls = "while they cannot deliver" in " ".join(draft.notes)
+    assert own_run(bound).verdict.feasible == (not excused and not stalls)
+    assert bool(bound.scenario.robust) == (not excused)
     if path.stem == "van_zyl":
         assert [station.pumps for station in bound.stations] == [("pmp1", "pmp2"), ("pmp6",)]

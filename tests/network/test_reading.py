@@ -69,6 +69,15 @@ def test_the_default_pattern_is_filled_in_and_disabled_things_are_left_out():
     assert network.rules == 0
 
 
+def test_a_general_purpose_valve_has_its_curve_and_its_controls():
+    network = read(
+        SMALL + "[VALVES]\ng main town 100 GPV loss\n[CURVES]\nloss 0 0\nloss 28.317 3.048\n"
+        "[CONTROLS]\nLINK g CLOSED AT TIME 1\nLINK g Open AT TIME 2"
+    )
+    assert network.valve_curves == {4: ((0, 0), (1, 10))}
+    assert [control.state for control in network.controls] == [LinkState.CLOSED, LinkState.OPEN]
+
+
 @pytest.mark.parametrize("name", ["château", "old\xa0tower", "é" * 31, "水" * 15])
 def test_accented_ids_survive_though_utf8_would_outgrow_the_limit(name):
     assert name in read(SMALL.replace("tower", name)).nodes.ids

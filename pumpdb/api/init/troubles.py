@@ -36,6 +36,9 @@ def troubles(trials: Trials) -> Iterator[str]:
             yield f"The own day breaks a rule that every schedule must keep. {breach_message(problem, breach)}"
         yield from _empty_tanks(trials)
         yield from _negative_pressures(trials)
+    if trials.is_guide and own.stalled.any():
+        pumps = [problem.network.links.ids[problem.network.pumps[at].link] for at in np.flatnonzero(own.stalled)]
+        yield f"The own day has pump(s) {listed(pumps)} on while they cannot deliver. A schedule must stop them then."
 
 
 def _empty_tanks(trials: Trials) -> Iterator[str]:
