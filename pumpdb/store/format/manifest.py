@@ -134,8 +134,8 @@ class Day:
     `units` names the model's "flow", "length" and "pressure". `prices` is each period's mean price per kWh. With
     `plain_prices`, cost is their dot product with the energies plus the demand charge; otherwise pumps have prices of
     their own, or a price changes inside a period. `demand_multipliers` is in equal slices of the clock day.
-    `working_volume` is what the tanks hold between their least and greatest levels, in `units["volume"]`. Format 1 has
-    neither, and no end volumes.
+    `working_volume` is what the tanks hold between their least and greatest levels, in `units["volume"]`. It is zero in
+    format 1, which has no end volumes.
     """
 
     network: str
@@ -178,6 +178,7 @@ class Day:
         return _made(
             cls,
             record,
+            units={**record["units"], "volume": f"{record['units']['length']}³"},
             stations=tuple(_made(Station, station) for station in record["stations"]),
             limits=_made(Limits, limits, max_pumps=caps, flows=flows),
             valves=tuple(_made(Valve, valve) for valve in record.get("valves", ())),
