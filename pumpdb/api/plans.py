@@ -74,6 +74,7 @@ def put_in_force(
         tariff=None if pricing.tariff is None else tuple(pricing.tariff),
         measured_levels=dict(runs[0].levels),
         bands=first.bands,
+        robust=manifests[0].robust,
         notes=tuple(dict.fromkeys(notes)),
         comment=comment.encode(errors="replace").decode(),
     )

@@ -15,6 +15,7 @@ from pumpdb.core.errors import PumpdbError
 from pumpdb.core.filters import Filters
 from pumpdb.core.headroom import Headroom, LevelBand
 from pumpdb.core.schedule import Counts, ValveSetting
+from pumpdb.scenario.model import Robust
 from pumpdb.store.format import paths
 from pumpdb.store.format.files import make_folder, read_sealed, subfolders, write_sealed
 from pumpdb.store.format.manifest import Day
@@ -35,6 +36,7 @@ class DayPlan:
     has the operator's own limits, the pumps out of service and the periods already run, at whose end
     `measured_levels` were taken. The figures and the tanks' `bands` are EPANET's, in the first of the `profiles`; but
     it is `feasible` only if it is so in all, and `headroom` is the least in any. `fingerprint` is its build's.
+    `robust` has the other days on which the limits must hold, if any.
     """
 
     id: str = ""
@@ -54,6 +56,7 @@ class DayPlan:
     tariff: tuple[float, ...] | None
     measured_levels: Mapping[str, float]
     bands: tuple[LevelBand, ...] = field(repr=False)
+    robust: Robust | None = None
     notes: tuple[str, ...] = ()
     comment: str = ""
 
@@ -121,6 +124,7 @@ def _read(path: Path) -> DayPlan:
         "chosen_at": datetime.fromisoformat(record["chosen_at"]),
         "day": Day.from_record(record["day"]),
         "headroom": record["headroom"] and Headroom(**record["headroom"]),
+        "robust": record.get("robust") and Robust(**record["robust"]),
         "filters": Filters(**record["filters"]),
         "bands": tuple(LevelBand(**_with_tuples(band)) for band in record["bands"]),
     }

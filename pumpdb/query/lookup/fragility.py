@@ -45,28 +45,29 @@ def measured(manifests: Sequence[Manifest], *, fragile: bool) -> list[str]:
     return [schedule for schedule in schedules if is_fragile(manifests, schedule) is fragile]
 
 
-def in_words(headroom: Headroom) -> str:
+def in_words(headroom: Headroom, subject: str = "This schedule") -> str:
     """Of a fragile schedule."""
     more = headroom.more_percent <= headroom.less_percent
     percent, way = (headroom.more_percent, "higher") if more else (headroom.less_percent, "lower")
     return (
-        f"This schedule is fragile: it breaks a limit if demand is {percent + 0.1:.1f}% {way} than forecast. "
+        f"{subject} is fragile: it breaks a limit if demand is {percent + 0.1:.1f}% {way} than forecast. "
         f"A sturdy one withstands {STURDY_PERCENT:g}% either way."
     )
 
 
-def warning(manifests: Sequence[Manifest], ranked: Costed) -> str | None:
-    """What to say of a schedule that is not known to be sturdy."""
+def warning(manifests: Sequence[Manifest], schedules: Sequence[Costed]) -> str | None:
+    """What to say of the first schedule, unless it is known to be sturdy."""
+    ranked, subject = schedules[0], "The first schedule" if len(schedules) > 1 else "This schedule"
     if ranked.fragile:
         found = [one.headroom[ranked.schedule] for one in manifests if ranked.schedule in one.headroom]
-        return in_words(least_headroom(found))
+        return in_words(least_headroom(found), subject)
     if ranked.fragile is False:
         return None
     unit = manifests[0].day.units["length"]
     near = ""
     if ranked.tank_margin < NEAR_LEVEL[unit]:
         near = f"a tank comes within {NEAR_LEVEL[unit]:g} {unit} of a limit ({ranked.tank_margin:.3f} {unit}), and "
-    return f"This schedule may be fragile: {near}its headroom is not stored. `pumpdb stress` measures it."
+    return f"{subject} may be fragile: {near}its headroom is not stored. `pumpdb stress` measures it."
 
 
 def offer(manifests: Sequence[Manifest], cost: float, sturdy: Costed | None, command: str) -> str:

@@ -105,7 +105,7 @@ class Question:
         sturdy = ranked.pop() if offered else None
         cautions = tuple(dict.fromkeys(caveats.on_model(manifests)))
         saving_notes = tuple(caveats.on_saving(manifests, [one.end_volume for one in figures[0]])) if hits else ()
-        warning = fragility.warning(manifests, ranked[0]) if hits else None
+        warning = fragility.warning(manifests, ranked) if hits else None
         doubts = [warning, fragility.offer(manifests, ranked[0].cost, sturdy, command)] if warning else []
         others = [
             *caveats.on_filters(manifests, self.filters),
