@@ -38,7 +38,7 @@ def _read(parameters: Sequence[Parameter], words: Sequence[str]) -> dict[str, An
             arguments.append(one)
             continue
         # Within Annotated, an option's first name takes the place of its default.
-        options |= dict.fromkeys((info.default, *(info.param_decls or ())), one)
+        options |= dict.fromkeys((str(info.default), *(info.param_decls or ())), one)
         if isinstance(info.envvar, str) and os.environ.get(info.envvar):
             values[one.name] = _converted(one, os.environ[info.envvar])
     rest = iter(words)
