@@ -9,6 +9,7 @@ from pumpdb.core.fleet import Fleet
 from pumpdb.core.reasons import Reason
 from pumpdb.core.run_and_rest import Times
 from pumpdb.search.constraints import Constraints
+from pumpdb.search.exact.sharing import fewest_starts
 
 
 class Assigned(NamedTuple):
@@ -43,14 +44,20 @@ def _under(fleet: Fleet, constraints: Constraints, counts: NDArray[np.uint8], ri
         most[at] = np.maximum((rises[at] + (left - 1 - lost_rises)) // max(left, 1), -(-lost_rises // max(lost, 1)))
         if not (fleet.has_times(at) and left):
             continue
-        kept, settled = _by_turns(np.minimum(counts[at], left), left, fleet.times[at], rises[at] - lost_rises)
+        times, serving = fleet.times[at], np.minimum(counts[at], np.uint8(left))
+        if times.forgiven:
+            for day, row in enumerate(counts[at].T.tolist()):
+                if each := fleet.station_starts(at, row):
+                    starts[at, day], most[at, day] = sum(each), max(each)
+                else:
+                    reason[day] = Reason.RUN_AND_REST
+            continue
+        kept, settled = _by_turns(serving, left, times, rises[at] - lost_rises)
         reason[~kept] = Reason.RUN_AND_REST
-        doubtful = np.flatnonzero(~settled & (reason == Reason.OK))
-        for day, row in zip(doubtful.tolist(), counts[at][:, doubtful].T.tolist(), strict=True):
-            if each := fleet.station_starts(at, row):
-                starts[at, day], most[at, day] = sum(each), max(each)
-            else:
-                reason[day] = Reason.RUN_AND_REST
+        if len(days := np.flatnonzero(~settled & (reason == Reason.OK))):
+            busiest, in_all = fewest_starts(serving[:, days].T, rises[at, days] - lost_rises, left, times)
+            reason[days[busiest == 0]] = Reason.RUN_AND_REST
+            starts[at, days], most[at, days] = in_all + lost_rises, np.maximum(most[at, days], busiest)
     return Assigned(reason, starts, most.max(axis=0))
 
 
@@ -59,8 +66,6 @@ def _by_turns(counts: np.ndarray, pumps: int, times: Times, rises: np.ndarray) -
 
     A cyclic day can begin wherever all the pumps have rested, or all have run, for long enough: any may go first.
     """
-    if times.forgiven:
-        return np.ones(len(rises), bool), np.zeros(len(rises), bool)
     days = (np.concatenate([counts, counts]) if times.cyclic else counts).astype(np.int16)
     steps = np.diff(days, axis=0, prepend=days[:1])
     started, stopped = _lately(np.maximum(steps, 0), times.run), _lately(np.maximum(-steps, 0), times.rest)

@@ -4,13 +4,17 @@ import json
 import random
 from collections import ChainMap, Counter
 
+import numpy as np
 import pytest
 
+from pumpdb.core.assignment import rises, share
 from pumpdb.core.fleet import Fleet
 from pumpdb.core.reasons import Reason
+from pumpdb.core.run_and_rest import Times, turns_keep
 from pumpdb.core.schedule import costs_agree
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.search.exact.search import Search
+from pumpdb.search.exact.sharing import fewest_starts
 from tests.networks import generated_problem
 from tests.search.exact.support import every_table, stored
 from tests.searching import problem_of
@@ -100,6 +104,18 @@ def test_run_and_rest_times_take_away_just_the_days_that_cannot_be_assigned(star
     for table, row in found.items():
         each = fleet.station_starts(0, table[0])
         assert (row.max_starts, *row.rises) == (max(each), sum(each))
+
+
+@pytest.mark.parametrize(("pumps", "run", "rest"), [(2, 3, 0), (3, 2, 2), (3, 4, 3), (4, 2, 3)])
+def test_compiled_code_shares_long_days_as_the_fleet_does(pumps, run, rest):
+    times, steps = Times(run, rest, cyclic=True), np.random.default_rng(0).choice([-1, 0, 0, 0, 1], (2000, 14))
+    walks = np.clip(1 + steps.cumsum(axis=1), 0, pumps).tolist()
+    days = [day for day in walks if rises(day, True) and turns_keep(day, pumps, times)][:100]
+    found = fewest_starts(np.array(days, np.uint8), np.array([rises(day, True) for day in days]), pumps, times)
+    for day, (busiest, in_all) in zip(days, found.T.tolist(), strict=True):
+        each = [rises(row, True) for row in share(day, pumps, times) or [[0]]]
+        assert (busiest, in_all) == (max(each), sum(each)), day
+    assert (found[1] > [rises(day, True) for day in days]).any()
 
 
 def test_water_that_flows_back_is_taken_off_a_links_volume():
