@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpdb.core.reasons import Reason
-from pumpdb.core.schedule import costs_agree, schedule_text
+from pumpdb.core.schedule import costs_agree
 from pumpdb.network.bind import bind
 from pumpdb.scenario.load import load_scenario
 from pumpdb.search.exact.search import Search
@@ -30,9 +30,8 @@ def counts_of(text):
 
 
 def rows_of(problem, found):
-    sizes = np.array([[len(station.pumps)] for station in problem.stations])
-    texts = map(schedule_text, found.counts.transpose(2, 0, 1).tolist())
-    columns = (-(-found.rises // sizes)).max(axis=0).tolist(), map(tuple, found.energy.T.tolist())
+    texts = map(problem.decisions.text, found.counts.transpose(2, 0, 1).tolist())
+    columns = found.max_starts.tolist(), map(tuple, found.energy.T.tolist())
     measures = (column.tolist() for column in (found.peak_kw, found.tank_margin, found.pressure_margin))
     return list(zip(texts, map(Row, found.cost.tolist(), *columns, *measures), strict=True))
 

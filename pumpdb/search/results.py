@@ -22,8 +22,8 @@ class Found(NamedTuple):
     peak_kw: NDArray[np.float32]
     tank_margin: NDArray[np.float32]
     pressure_margin: NDArray[np.float32]
-    max_starts: NDArray[np.int16] = np.empty(0, np.int16)
-    stored_ft3: NDArray[np.float32] = np.empty(0, np.float32)
+    max_starts: NDArray[np.int16]
+    stored_ft3: NDArray[np.float32]
 
 
 @dataclass

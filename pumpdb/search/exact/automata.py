@@ -153,7 +153,7 @@ class _Turns(NamedTuple):
     """
 
     unjudged: int
-    count: int | None = None
+    last: int | None = None
     running: tuple[int, ...] = ()
     resting: tuple[int, ...] = ()
     head: tuple[int, ...] = ()
@@ -166,7 +166,7 @@ def _turns(station: int, pumps: int, times: Times, *, wraps: bool) -> _Limit:
         count = min(count, pumps)
         if state.unjudged:
             return _Turns(state.unjudged - 1, count)
-        rise = 0 if state.count is None else count - state.count
+        rise = 0 if state.last is None else count - state.last
         running, resting = state.running + (times.run,) * rise, state.resting + (times.rest,) * -rise
         if len(running) > count or len(resting) > pumps - count:
             return Reason.RUN_AND_REST

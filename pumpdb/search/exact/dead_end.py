@@ -57,5 +57,5 @@ def _instance(problem: Problem, reason: Reason, choices: list[tuple[int, ...]]) 
         if breach and breach.reason == reason and breach.period < len(choices):
             message = breach_message(problem, breach._replace(day=words) if words else breach)
             opening = "Schedule" if len(choices) == decisions.periods else "A schedule that begins"
-            return f"{opening} {decisions.text(table[:, : len(choices)])}: {message}"
+            return f"{opening} {decisions.text(table[:, : len(choices)].tolist())}: {message}"
     return None

@@ -76,9 +76,7 @@ def _log_nodes(constraints: Constraints) -> float:
             reaching = np.outer(ways[row, :, period], shares[live])[after >= 0]
             if not (total := reaching.sum()):
                 return 0.0
-            shares, log_total = (
-                np.bincount(after[after >= 0], reaching / total, len(shares)),
-                log_total + math.log(total),
-            )
+            shares[:] = np.bincount(after[after >= 0], reaching / total, len(shares))
+            log_total += math.log(total)
             logs[row, period] = min(logs[row, period], log_total)
     return float(np.logaddexp.reduce(logs.sum(axis=0)))

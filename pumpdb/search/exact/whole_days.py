@@ -69,7 +69,7 @@ def _by_turns(counts: np.ndarray, pumps: int, times: Times, rises: np.ndarray) -
     days = (np.concatenate([counts, counts]) if times.cyclic else counts).astype(np.int16)
     steps = np.diff(days, axis=0, prepend=days[:1])
     started, stopped = _lately(np.maximum(steps, 0), times.run), _lately(np.maximum(-steps, 0), times.rest)
-    kept = ((started <= days) & (stopped <= pumps - days)).all(axis=0)
+    kept = np.logical_and.reduce((started <= days) & (stopped <= pumps - days))
     free = (_lately(days == 0, times.rest) >= max(times.rest, 1)) | (
         _lately(days == pumps, times.run) >= max(times.run, 1)
     )

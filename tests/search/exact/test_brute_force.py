@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pumpdb.core.assignment import assign, max_starts
-from pumpdb.core.schedule import costs_agree, schedule_text
+from pumpdb.core.assignment import rises
+from pumpdb.core.fleet import Fleet
+from pumpdb.core.schedule import Decisions, costs_agree
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.scenario.model import Station
 from tests.networks import generated_problem, some_features
@@ -39,7 +40,7 @@ def test_the_search_equals_brute_force(engine, first):
         limits, judge = problem.scenario.limits, Judge(problem)
         found = searched(problem, engine)[0]
         for counts, starts in fewest_starts(problem.stations, 4, limits.cyclic).items():
-            verdict, row = judge.verdict(counts), found.get(schedule_text(counts))
+            verdict, row = judge.verdict(counts), found.get(problem.decisions.text(counts))
             assert (row is not None) == (verdict.feasible and starts <= limits.max_starts) or verdict.near_limit
             if row and verdict.feasible:
                 feasible += 1
@@ -51,8 +52,12 @@ def test_the_search_equals_brute_force(engine, first):
     assert feasible > 0
 
 
+def fleet_of(stations, periods, cyclic):
+    return Fleet(Decisions(tuple(stations), (), periods, 3600, cyclic))
+
+
 def check_assignment(counts, stations, cyclic, claimed):
-    pumps = assign(counts, stations, cyclic)
+    pumps = fleet_of(stations, len(counts[0]), cyclic).assign(counts)
     for station, row in zip(stations, counts, strict=True):
         assert [sum(int(pumps[pump][period]) for pump in station.pumps) for period in range(len(row))] == list(row)
     assert max(starts_of(row, cyclic) for row in pumps.values()) == claimed
@@ -63,7 +68,7 @@ def check_assignment(counts, stations, cyclic, claimed):
 def test_an_assignment_has_the_counts_and_starts_that_it_claims(data, size, cyclic):
     counts = (tuple(data.draw(st.lists(st.integers(0, size), min_size=1, max_size=48))),)
     stations = [Station("main", tuple(map(str, range(size))))]
-    check_assignment(counts, stations, cyclic, max_starts(counts, stations, cyclic))
+    check_assignment(counts, stations, cyclic, math.ceil(rises(counts[0], cyclic) / size))
 
 
 @pytest.mark.parametrize("cyclic", [True, False])
@@ -71,4 +76,4 @@ def test_an_assignment_has_the_counts_and_starts_that_it_claims(data, size, cycl
 def test_no_matrix_does_better_than_sharing_the_rises_evenly(size, periods, cyclic):
     stations = [Station("main", tuple(map(str, range(size))))]
     for counts, starts in fewest_starts(stations, periods, cyclic).items():
-        assert max_starts(counts, stations, cyclic) == starts
+        assert math.ceil(rises(counts[0], cyclic) / size) == starts

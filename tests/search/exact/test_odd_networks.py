@@ -2,7 +2,7 @@
 
 import pytest
 
-from pumpdb.core.schedule import costs_agree, schedule_text
+from pumpdb.core.schedule import costs_agree
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.network.bind import bind
 from pumpdb.scenario.load import make_scenario
@@ -42,7 +42,7 @@ def test_the_search_gives_epanets_verdicts(name):
     )
     problem = bind(scenario, scenario.profile())
     found, judge = searched(problem)[0], Judge(problem)
-    verdicts = {schedule_text(counts): judge.verdict(counts) for counts in all_schedules(problem)}
+    verdicts = {problem.decisions.text(counts): judge.verdict(counts) for counts in all_schedules(problem)}
     assert found.keys() == {text for text, verdict in verdicts.items() if verdict.feasible}
     assert all(costs_agree(verdicts[text].cost, row.cost) for text, row in found.items())
     assert Search(problem).cheapest().found.cost[0] == min(row.cost for row in found.values())
