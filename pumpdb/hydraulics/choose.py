@@ -1,6 +1,7 @@
 """Which engine takes a problem."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from pumpdb.core.errors import InputError
 from pumpdb.hydraulics.engine import Engine
 from pumpdb.network import inp
 from pumpdb.network.connections import components
-from pumpdb.network.model import LinkKind, LinkState, Variable
+from pumpdb.network.model import LinkKind, LinkState, Pump, Variable
 from pumpdb.network.problem import Problem
 
 ENGINES = ("auto", "native", "epanet")
 
 _TOLERANCES = re.compile("HTOL|RQTOL|QTOL", re.IGNORECASE)
+_NEAR_SHUTOFF = 0.95
+"""Pumps seldom work above this share of their shutoff head, where measured curves often have a kink."""
 
 
 def beyond_native(problem: Problem) -> list[str]:
@@ -72,6 +75,17 @@ def _can_shut_in_constant_power(problem: Problem) -> bool:
     return not (reached[links.start[powered]] & reached[links.end[powered]]).all()
 
 
+def _can_run_back(pump: Pump) -> bool:
+    """Whether EPANET's equations have a second solution, with water running back through the pump.
+
+    It gives a reversed flow the segment of the forward one, extended. On a flat segment after a steep one, that head is
+    under the shutoff head, and the path of its iterations decides which solution it finds.
+    """
+    segments = pairwise(pump.heads[1:] if pump.kind == "custom" else ())
+    backward_ft = [y0 + 2 * x0 * (y0 - y1) / (x1 - x0) for (x0, y0), (x1, y1) in segments if x1 > x0]
+    return bool(backward_ft) and min(backward_ft) < _NEAR_SHUTOFF * pump.heads[0][1]
+
+
 def _sets_tolerances(text: str) -> bool:
     """They move the points at which EPANET switches links, and the toolkit does not report them."""
     return any(_TOLERANCES.match(line.data) for line in inp.section(text, "[OPTIONS]"))
@@ -90,6 +104,8 @@ def choose_engine(problem: Problem, wanted: str = "auto") -> tuple[str, str]:
         return wanted, "it was asked for"
     if beyond:
         return "epanet", f"the native engine does not handle {beyond}"
+    if any(map(_can_run_back, problem.network.pumps)):
+        return "epanet", "a pump curve flattens so much that EPANET can run the pump backwards, which native never does"
     return "native", "it handles every feature of the model"
 
 

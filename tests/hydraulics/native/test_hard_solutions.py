@@ -104,6 +104,17 @@ def test_the_solution_does_not_depend_on_its_start(name):
         assert inflows[1] == pytest.approx(inflows[0], abs=5e-5), factor
 
 
+@pytest.mark.parametrize(
+    ("points", "engine"),
+    [
+        (((0, 186), (1, 182), (2, 170), (2.5, 142), (4, 60)), "native"),
+        (((0, 186), (1, 182), (2, 180), (2.5, 142), (4, 136)), "epanet"),
+    ],
+)
+def test_a_curve_on_which_epanet_can_run_a_pump_backwards_goes_to_epanet(points, engine):
+    assert choose_engine(problem_from(TOWN + curve(*points)))[0] == engine
+
+
 def engines_find(problem):
     """The feasible days of a short horizon, which must be the same in EPANET, and why the others fail."""
     schedules, judge = all_schedules(problem), Judge(problem)
