@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.epanet_speed import seconds_per_solution
+from benchmarks.epanet_speed import mean_day
 from benchmarks.harness import SHARED, Row
 from pumpdb.core.bundled import SCENARIOS
 from pumpdb.hydraulics.choose import make_engine
@@ -56,7 +56,7 @@ def compare(problem, width):
         (
             walk(problem, native, width)[0],
             walk(problem, epanet, max(width // 64, 4))[0],
-            seconds_per_solution(problem, days),
+            np.divide(*mean_day(problem, days)),
         )
         for _ in range(ROUNDS)
     ]
@@ -110,7 +110,7 @@ def growth_row():
 def measure(workspace: Path) -> list[Row]:
     native, epanet, bare = compare(problem_of(load_scenario(SCENARIOS / "anytown-paper-3.toml")), 16_384)
     rows = [
-        ratio_row("a solution of Any Town, `native` to EPANET called from compiled code", 100, native, bare),
+        ratio_row("a solution of Any Town, `native` to optimised EPANET called from compiled code", 120, native, bare),
         ratio_row("a solution of Any Town, `native` to the `epanet` engine", 40, native, epanet),
     ]
     for name, case, width in (("Net3", "net3", 2048), ("L-TOWN", "l-town", 256)):

@@ -1,4 +1,4 @@
-"""What one steady-state solution costs in EPANET itself: the yardstick for the `native` engine.
+"""What EPANET itself takes over a day: the yardstick for `native`. It is the optimised library that the judge uses.
 
 Each schedule is written as an ordinary model, with timed controls, and run for its whole day from compiled code whose
 loop holds nothing but EN_runH and EN_nextH. Opening the model is not timed, and nothing is judged or read back.
@@ -10,7 +10,7 @@ from ctypes import c_long
 import numpy as np
 from numba import njit
 
-from pumpdb.core.assignment import assign
+from pumpdb.core.fleet import Fleet
 from pumpdb.hydraulics.epanet.project import calls
 from pumpdb.network import codes, inp
 from pumpdb.network.toolkit import Project
@@ -25,38 +25,36 @@ def _run_days(init, run, step, project, seconds, address, days):
         init(project, codes.RESET_FLOWS)
         seconds[0] = 1
         while seconds[0] > 0:
-            if run(project, address) >= codes.FIRST_ERROR:
-                return -1
+            warning = run(project, address)
+            if warning >= codes.FIRST_ERROR or warning == codes.UNBALANCED_WARNING:
+                return 0
             step(project, address)
             solutions += 1
     return solutions
 
 
-def seconds_per_solution(problem, schedules, *, least_seconds=1.0):
-    """CPU seconds a solution over `schedules`, each as text or as counts by station and period.
-
-    Give feasible ones: a day with a held tank costs EPANET far more, which would flatter a comparison.
-    """
+def day_in_epanet(problem, table, least_seconds):
+    """The CPU seconds that a day takes, and its solutions. None if it does not balance, which is slow."""
     toolkit, seconds = calls(), np.zeros(1, c_long)
-    spent, solutions = 0.0, 0
-    for schedule in schedules:
-        with Project(_model(problem, schedule)) as project:
-            arguments = (toolkit.init, toolkit.run, toolkit.next, project.handle.value, seconds, seconds.ctypes.data)
-            _run_days(*arguments, 0)
-            began = time.perf_counter()
-            if _run_days(*arguments, 1) < 0:
-                raise ValueError(f"EPANET cannot solve schedule {schedule}.")
-            days = max(1, round(least_seconds / len(schedules) / (time.perf_counter() - began)))
-            began = time.thread_time()
-            solutions += _run_days(*arguments, days)
-            spent += time.thread_time() - began
-    return spent / solutions
+    with Project(_model(problem, table)) as project:
+        arguments = (toolkit.init, toolkit.run, toolkit.next, project.handle.value, seconds, seconds.ctypes.data)
+        _run_days(*arguments, 0)
+        began = time.perf_counter()
+        if not (solutions := _run_days(*arguments, 1)):
+            return None
+        days = max(1, round(least_seconds / (time.perf_counter() - began)))
+        began = time.thread_time()
+        _run_days(*arguments, days)
+        return (time.thread_time() - began) / days, solutions
 
 
-def _model(problem, schedule):
-    scenario = problem.scenario
-    if isinstance(schedule, str):
-        schedule = problem.decisions.parse(schedule)
-    counts = tuple(tuple(map(int, row)) for row in schedule)
-    content = scheduled_inp(problem, assign(counts, problem.stations, scenario.limits.cyclic))
+def mean_day(problem, tables, least_seconds=1.0):
+    """The mean CPU seconds and solutions of those days that balance."""
+    days = (day_in_epanet(problem, table, least_seconds / len(tables)) for table in tables)
+    return np.mean([day for day in days if day], axis=0)
+
+
+def _model(problem, table):
+    scenario, digits = problem.scenario, np.asarray(table).tolist()
+    content = scheduled_inp(problem, Fleet(problem.decisions).assign(digits), digits)
     return ModelFile(scenario.network.name, content.decode(inp.encoding_for(inp.bare_text(scenario.network.text))))

@@ -8,41 +8,31 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, built
-from pumpdb.batch.replay import counts_of
 from pumpdb.core.bundled import SCENARIOS
+from pumpdb.core.reasons import Reason
 from pumpdb.core.units import METRES_PER_FT
 from pumpdb.hydraulics.choose import make_engine
-from pumpdb.network.bind import bind
-from pumpdb.scenario.load import load_scenario
 from pumpdb.search.exact.search import Search
 from pumpdb.store.lifecycle.published import find_manifest
 from pumpdb.store.write.picks import Stored
+from tests.searching import problem_of, run_days
 
 SAMPLED, SEARCHED, DAYS = "anytown-paper-3", "anytown-paper-2", 5000
 
 
-def problem_of(name):
-    scenario = load_scenario(SCENARIOS / f"{name}.toml")
-    return bind(scenario, scenario.profile())
-
-
 def end_levels_mm(problem, engine, days):
     """`[tank, day]` for days given as `[day, station, period]`. NaN where the engine rejects the day."""
-    engine, tanks = make_engine(problem, engine), problem.network.tanks
-    states, alive = np.repeat(engine.initial(), len(days), axis=1), np.ones(len(days), bool)
-    for period in range(days.shape[2]):
-        for counts in np.unique(days[alive, :, period], axis=0):
-            rows = np.flatnonzero(alive & (days[:, :, period] == counts).all(axis=1))
-            outcome = engine.advance(period, tuple(counts.tolist()), states.take(rows, axis=1))
-            states[:, rows], alive[rows] = outcome.states, outcome.reason == 0
-    levels_ft = [np.interp(ft3, *np.transpose(tank.volumes)[::-1]) for tank, ft3 in zip(tanks, states, strict=False)]
-    return np.where(alive, levels_ft, np.nan) * METRES_PER_FT * 1000
+    ended = run_days(problem, make_engine(problem, engine), days)
+    alive = [day.reason == Reason.OK for day in ended]
+    volumes_ft3 = np.where(alive, np.transpose([day.state for day in ended]), np.nan)
+    pairs = zip(problem.network.tanks, volumes_ft3, strict=False)
+    return np.array([np.interp(ft3, *np.transpose(tank.volumes)[::-1]) for tank, ft3 in pairs]) * METRES_PER_FT * 1000
 
 
 def level_rows(workspace):
-    manifest, problem = find_manifest(built(workspace, SAMPLED), SAMPLED), problem_of(SAMPLED)
-    picks = Stored(manifest.folder, manifest.columns, manifest.scales, manifest.parts).sample(DAYS, 0)
-    days, network = np.array(list(map(counts_of, picks))), problem.network
+    manifest, problem = find_manifest(built(workspace, SAMPLED), SAMPLED), problem_of(SCENARIOS / f"{SAMPLED}.toml")
+    picks = Stored.of(manifest).sample(DAYS, 0)
+    days, network = np.array([problem.decisions.parse(pick.schedule) for pick in picks]), problem.network
     stricter = replace(problem, network=replace(network, options=replace(network.options, accuracy=1e-7)))
     judged = end_levels_mm(problem, "epanet", days)
     for name, levels in (
@@ -56,7 +46,7 @@ def level_rows(workspace):
 
 def stored_set(bounds):
     """The number of schedules, a digest of them and their costs that ignores their order, and the solutions."""
-    search, blocks = Search(problem_of(SEARCHED), bounds=bounds), []
+    search, blocks = Search(problem_of(SCENARIOS / f"{SEARCHED}.toml"), bounds=bounds), []
 
     def keep(found):
         records = np.hstack([found.counts.reshape(-1, len(found.cost)).T, found.cost[:, None].view(np.uint8)])

@@ -52,6 +52,7 @@ class Day(NamedTuple):
     pressure_margin: float
     energy_kwh: list
     """Of each period that it came through."""
+    state: list
 
 
 def run_days(problem, engine, schedules):
@@ -71,7 +72,7 @@ def run_days(problem, engine, schedules):
             peak_kw[rows] = np.maximum(peak_kw[rows], outcome.peak_kw)
             margins[:, rows] = np.minimum(margins[:, rows], [outcome.tank_margin, outcome.pressure_margin])
     cost += problem.prices.demand_charge * peak_kw
-    return list(map(Day, map(Reason, reason), cost.tolist(), *margins.tolist(), energy_kwh))
+    return list(map(Day, map(Reason, reason), cost.tolist(), *margins.tolist(), energy_kwh, states.T.tolist()))
 
 
 def disagreement(day, verdict):

@@ -17,7 +17,7 @@ from pumpdb.network.model import Floats
 from pumpdb.network.problem import Problem
 
 _OPTIONS = SolverOptions(
-    trials=100,
+    trials=160,
     tolerance=1e-4,
     least_left=1e-3,
     least_gradient=0.0,

@@ -21,6 +21,7 @@ from tests.networks import (
     EPANET_FEATURES,
     NATIVE_FEATURES,
     RARE_FEATURES,
+    all_schedules,
     generated_problem,
     random_schedules,
     some_features,
@@ -164,6 +165,15 @@ def test_water_is_lost_into_just_the_tanks_that_epanet_fails_to_shut(curve):
     assert curve or Reason.WATER_LOST in verdicts
 
 
+def test_a_zone_whose_pump_stops_while_its_tank_is_shut_is_joined_again():
+    """Until the tank opens, the zone and the valve that hangs from it have no supply."""
+    below = "[JUNCTIONS]\nL 0 0\nM 0 0.3\n[VALVES]\nV K L 12 PRV 30\n[PIPES]\nlow L M 5 30 120\n"
+    model = ModelFile("shut.inp", TOWN.replace("T 130 10", "T 130 19.5") + LIFT + below)
+    scenario = make_scenario(model, horizon={"hours": 4}, limits=CLOSING)
+    problem = bind(scenario, scenario.profile())
+    assert len(compare(problem, all_schedules(problem))) == 16
+
+
 def test_a_pump_too_slow_to_lift_is_a_fault():
     stations = [{"pumps": ["S1a"], "speeds": [0.5, 1.0]}]
     problem = generated_problem(0, periods=2, sizes=(1,), limits=CLOSING | {"max_pressure": {}}, stations=stations)
@@ -193,6 +203,8 @@ def test_the_reference_day_of_each_large_case(name):
     problem = problem_of(CASES / "large" / f"{name}.toml")
     schedule = problem.decisions.parse(json.loads((CASES / "large/references.json").read_text())[name]["schedule"])
     simulator, verdict = NativeSimulator(problem), Judge(problem).verdict(schedule)
-    trace = simulator.run(whole_days(simulator, [schedule]))
-    assert trace.cost.sum() == pytest.approx(verdict.cost, rel=1e-4)
+    all_on = [[len(station.pumps)] * 24 for station in problem.stations]
+    trace = simulator.run(whole_days(simulator, [schedule, all_on]))
+    assert trace.solved.all()
+    assert trace.cost[0].sum() == pytest.approx(verdict.cost, rel=1e-4)
     assert trace.level_ft[0, -1] == pytest.approx(verdict.end_levels_ft, abs=0.005)

@@ -37,12 +37,16 @@ def advance(
     tally: Tally,
     intervals: np.ndarray,
     due: Mask,
+    frozen: Mask,
 ) -> None:
-    """Take one hydraulic step in the lanes that are due. `intervals` is the one that each lane is in."""
+    """Take one hydraulic step in the lanes that are due. `intervals` is the one that each lane is in.
+
+    A solution with `frozen` statuses counts as a fault, since water may be running the wrong way in it.
+    """
     tanks.measure_inflows(network, work, due)
     _measure_heads(day, work, progress, tally, intervals, due)
     power_kw, cost_per_hour = power_and_cost(network, work, progress.prices)
-    faults = _faults(network, work)
+    faults = _faults(network, work) + where(frozen, 1, 0)
     for limit in range(len(network.flow_limits)):
         progress.reported[limit] = carried(network, work, network.flow_limits[limit].link)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pumpdb.hydraulics.engine import MAX_EXTRA_STEPS
 from pumpdb.hydraulics.native import tables as t
 from pumpdb.hydraulics.native.elements import rules
 from pumpdb.hydraulics.native.indexing import Layout
@@ -14,8 +15,8 @@ from pumpdb.hydraulics.native.timestep.intervals import Timeline, timeline
 from pumpdb.network.model import Action, Ints, LinkKind, LinkState, Premise, Variable
 from pumpdb.network.zones import pressure_zones
 
-_MOST_EXTRA_STEPS = 300
-"""Far fewer than the judge allows, since one chattering lane holds up a whole call."""
+_LEAST_EXTRA_STEPS, _CHATTER_LINK_STEPS = 300, 1e5
+"""A large network is allowed fewer extra steps than the judge allows, since one chattering lane holds up a call."""
 
 _OF_TANK = {Variable.DEMAND: rules.INFLOW, Variable.FILL_TIME: rules.FILL_TIME, Variable.DRAIN_TIME: rules.DRAIN_TIME}
 _OF_TIME = {Variable.TIME: rules.TIME, Variable.CLOCK_TIME: rules.CLOCK_TIME}
@@ -49,6 +50,7 @@ def day_of(layout: Layout) -> s.Day:
     decided = [(layout.device_of[k], network.links.kind[k] == LinkKind.PUMP) for k in problem.decided.link.tolist()]
     demands, rule_arrays = _demands(layout, forcing), _rules(layout, forcing)
     head_limits, bound_ft = _head_limits(line, zone[layout.junctions], zones)
+    extra_steps = int(np.clip(_CHATTER_LINK_STEPS / len(arrays.links), _LEAST_EXTRA_STEPS, MAX_EXTRA_STEPS))
     period_starts = np.arange(horizon.periods + 1) * horizon.period_seconds
     return s.Day(
         forcing=np.ascontiguousarray(np.transpose(forcing.columns), np.float32),
@@ -66,7 +68,7 @@ def day_of(layout: Layout) -> s.Day:
         rule_count=len(network.rule_list),
         zones=zones,
         period_seconds=float(horizon.period_seconds),
-        most_steps=math.ceil(horizon.period_seconds / arrays.hydraulic_step_seconds) + _MOST_EXTRA_STEPS,
+        most_steps=math.ceil(horizon.period_seconds / arrays.hydraulic_step_seconds) + extra_steps,
     )
 
 

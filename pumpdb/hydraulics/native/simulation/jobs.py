@@ -45,7 +45,7 @@ def _run(network: NetworkArrays, day: Day, options: SolverOptions, memory: Memor
     progress = by_reference(progress_in(memory, network.devices, flows, day.forcing.shape[1]))
     work = by_reference(workspace(network, memory.solver, progress.volume))
     tally = by_reference(tally_in(memory.doubles, tanks, day.zones, flows))
-    trial = single(0)
+    trial = calm = single(0)
     moving = failed = trial > 0
     taken = solutions = iterations = 0
     for lane in range(WIDTH):
@@ -75,13 +75,15 @@ def _run(network: NetworkArrays, day: Day, options: SolverOptions, memory: Memor
             return solutions, iterations
 
         solution.begin(network, day, work, progress, ~moving)
-        trial, moving = where(moving, trial, 0), busy
+        trial, calm, moving = where(moving, trial, 0), where(moving, calm, 0), busy
         while count_lanes(busy & ~moving) < _WAITING_SHARE * count_lanes(busy):
-            trial, iterations = trial + where(moving, 1, 0), iterations + 1
-            moving = solution.iterate(network, day, options, work, progress, moving, trial) & (trial < options.trials)
+            trial, calm, iterations = trial + where(moving, 1, 0), calm + 1, iterations + 1
+            moving, changed = solution.iterate(network, day, options, work, progress, moving, trial, calm)
+            moving, calm = moving & (trial < options.trials), where(changed, 0, calm)
         failed = (trial >= options.trials) | (tally.sums[STEPS] >= day.most_steps)
+        frozen = trial > solution.LAST_FREE_TRIAL
         solutions += count_lanes(busy & ~moving)
-        advance(network, day, work, progress, tally, places[INTERVAL], busy & ~moving & ~failed)
+        advance(network, day, work, progress, tally, places[INTERVAL], busy & ~moving & ~failed, frozen)
 
 
 @inner

@@ -22,6 +22,10 @@ from pumpdb.hydraulics.native.tables import (
     Workspace,
 )
 
+LAST_FREE_TRIAL = 120
+"""After this, statuses that still change are frozen, so that the flows can converge."""
+
+_STUCK_TRIALS = 4
 _CUT_OFF_FT = 1e5
 
 
@@ -48,15 +52,21 @@ def iterate(
     progress: Progress,
     moving: Mask,
     trial: Lanes,
-) -> Mask:
-    """Take one Newton step, review the statuses, and return the lanes that must go on."""
+    calm: Lanes,
+) -> tuple[Mask, Mask]:
+    """Take one Newton step and review the statuses. Returns the lanes that must go on, and those with a new status.
+
+    `calm` counts the trials since the last new status. A lane with a zone cut off may never converge, and is reviewed
+    all the same.
+    """
+    free = moving & (trial <= LAST_FREE_TRIAL)
     for node in range(network.junctions):
         work.imbalance[node] = 0
     for demand in day.demands:
         work.imbalance[demand.node] -= demand.base_cfs * progress.forcing[demand.column]
-    converged = newton_step(network, options, work, moving, trial)
+    converged, wild = newton_step(network, options, work, moving, free, calm)
     _hold_shut_in_pumps(network, work, moving)
-    due = moving & review_due(converged, trial)
+    due = free & (review_due(converged, trial) | (wild & (calm >= _STUCK_TRIALS)))
     if any_lane(due):
         for inlet in day.inlets:
             work.status[inlet.device] = where(
@@ -64,8 +74,9 @@ def iterate(
             )
         review_links(network, work, due)
         _shut_full_tanks(network, day, work, progress, due)
-        converged &= ~apply_pressure_controls(day.pressure_controls, work, moving & converged)
-    return moving & (_note_changes(network, day, work, progress, moving) | ~converged)
+        converged &= ~apply_pressure_controls(day.pressure_controls, work, free & converged)
+    changed = _note_changes(network, day, work, progress, moving)
+    return moving & (changed | ~converged), changed
 
 
 @inner

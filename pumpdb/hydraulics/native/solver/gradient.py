@@ -18,11 +18,13 @@ from pumpdb.hydraulics.native.tables import NetworkArrays, SolverOptions, Worksp
 
 
 @inner
-def newton_step(network: NetworkArrays, options: SolverOptions, work: Workspace, moving: Mask, trial: Lanes) -> Mask:
-    """Improve the flows and heads of the moving lanes, and return those that have converged with their statuses.
+def newton_step(
+    network: NetworkArrays, options: SolverOptions, work: Workspace, moving: Mask, free: Mask, trial: Lanes
+) -> tuple[Mask, Mask]:
+    """Improve the flows and heads of the moving lanes. Returns those that have converged, and those that went wild.
 
-    `work.imbalance` comes in as minus each junction's demand. The other lanes are frozen, so that a lane's result
-    does not depend on how long its neighbours take.
+    `work.imbalance` comes in as minus each junction's demand. Pressure valves may switch in the `free` lanes. Lanes
+    that are not moving stay as they are, so that a result does not depend on how long its neighbours take.
     """
     linearise(network, options.least_gradient, work, moving)
     assemble(network, options.least_gradient, work)
@@ -30,8 +32,9 @@ def newton_step(network: NetworkArrays, options: SolverOptions, work: Workspace,
     converged, share = pumps_converged(network, options, work), where(moving, like(work.flow, 1), 0)
     if any_lane(moving & (trial > LAST_WHOLE_STEP)):
         share *= cautious_share(network, work, trial)
-    converged &= flows_converged(network, options, update(network, options, work, share))
-    return converged & review_pressure_valves(network, options, work, moving)
+    left = update(network, options, work, share)
+    converged &= flows_converged(network, options, left)
+    return converged & review_pressure_valves(network, options, work, moving & ~left.wild, free), left.wild
 
 
 @inner
@@ -44,6 +47,6 @@ def balance(
         trial += 1
         for node in range(len(demand_cfs)):
             work.imbalance[node] = -demand_cfs[node]
-        converged = newton_step(network, options, work, moving, single(trial))
+        converged, _ = newton_step(network, options, work, moving, moving, single(trial))
         moving &= review_links(network, work, moving & review_due(converged, single(trial))) | ~converged
     return moving

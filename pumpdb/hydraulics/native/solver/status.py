@@ -34,7 +34,9 @@ def review_due(converged: Mask, trial: Lanes) -> Mask:
 
 
 @inner
-def review_pressure_valves(network: NetworkArrays, options: SolverOptions, work: Workspace, moving: Mask) -> Mask:
+def review_pressure_valves(
+    network: NetworkArrays, options: SolverOptions, work: Workspace, moving: Mask, free: Mask
+) -> Mask:
     """Give each throttling PRV or PSV the flow that balances the node it holds, and review its status.
 
     The valve's other end feels that flow only at the next iteration, so what is left of this error does not shrink
@@ -54,7 +56,7 @@ def review_pressure_valves(network: NetworkArrays, options: SolverOptions, work:
             upstream, downstream = work.head[link.start], work.head[link.end]
             setting = work.setting[valve.device]
             reviewed = pressure_valve_status(valve, link, status, setting, work.flow[row], upstream, downstream)
-            still &= ~_switch(work, valve.device, reviewed, moving)
+            still &= ~_switch(work, valve.device, reviewed, moving & free)
             still &= abs(change) <= options.valve_tolerance * larger(abs(work.flow[row]), network.flow_scale_cfs)
     return still
 

@@ -2,8 +2,10 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pumpdb.core.jit import inner
-from pumpdb.hydraulics.native.simd.lanes import Lanes, is_single, larger, like, smaller, where
+from pumpdb.hydraulics.native.simd.lanes import Lanes, Mask, is_single, larger, like, smaller, where
 from pumpdb.hydraulics.native.tables import CLOSED_GRADIENT, OPEN, NetworkArrays, SolverOptions, Workspace
 
 LAST_WHOLE_STEP = 25
@@ -19,12 +21,16 @@ class Residuals(NamedTuple):
     `error_cfs` and `flow_cfs` are sums over the links. `beyond_cfs` is the most by which one link's error exceeds
     the flow that the tolerance of head would drive through it. `rounding_cfs` is the most that rounding can have
     upset a flow: a link with next to no loss turns the rounding of a large change of head into a flow.
+
+    A `wild` step changes a head so much, as when a zone is cut off or joined again, that in single precision its flows
+    are all rounding error. They are left for the next step, which then only refines this one.
     """
 
     error_cfs: Lanes
     flow_cfs: Lanes
     beyond_cfs: Lanes
     rounding_cfs: Lanes
+    wild: Mask
 
 
 @inner
@@ -40,10 +46,8 @@ def update(network: NetworkArrays, options: SolverOptions, work: Workspace, shar
     for node in range(network.junctions):
         work.head[node] = head = work.head[node] + share * work.head_change[node]
         moved_ft = larger(abs(work.head_change[node]) - _ROUNDING * abs(head), moved_ft)
-    # After so great a change of head, as when a zone is cut off or joined again, the flows are all rounding error.
-    # They wait for the next step, which then only refines this one.
-    if is_single(share):
-        share, beyond = where(moved_ft > _WILD_FT, 0, share), where(moved_ft > _WILD_FT, 1, beyond)
+    wild = moved_ft > (_WILD_FT if is_single(share) else np.inf)
+    share = where(wild, 0, share)
     for row in range(len(network.links)):
         conductance, change = work.conductance[row], flow_change(work, network.links[row], row)
         work.flow[row] = flow = work.flow[row] + share * change
@@ -54,7 +58,7 @@ def update(network: NetworkArrays, options: SolverOptions, work: Workspace, shar
         beyond = where(
             conductance > 2 / CLOSED_GRADIENT, larger(error - options.head_error_ft * conductance, beyond), beyond
         )
-    return Residuals(errors, flows, beyond, _ROUNDING * moved_ft * widest)
+    return Residuals(errors, flows, beyond, _ROUNDING * moved_ft * widest, wild)
 
 
 @inner
