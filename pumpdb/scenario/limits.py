@@ -31,14 +31,18 @@ def limits_of(table: Table, stations: tuple[Station, ...]) -> Limits:
         max_pumps=tuple(_cap(entry, stations) for entry in table.tables("max_pumps", MAX_CAPS)),
         flows=tuple(map(_flow_limit, table.tables("flows", MAX_FLOW_LIMITS))),
     )
-    _check_order(table, "pressure", limits.min_pressure, limits.max_pressure)
-    _check_order(table, "level", limits.min_level, limits.max_level)
+    _check_order(table, "min_pressure", limits.min_pressure, "max_pressure", limits.max_pressure)
+    _check_order(table, "min_level", limits.min_level, "max_level", limits.max_level)
+    if isinstance(limits.end_level, Mapping):
+        _check_order(table, "end_level", limits.end_level, "max_level", limits.max_level)
     return limits
 
 
 def _end_level(table: Table) -> Literal["initial", "free"] | Mapping[str, float]:
     if isinstance(table.values.get("end_level"), Mapping):
         return table.by_id("end_level", '{ "65" = 68.0 }', least=0) or "initial"
+    if str(value := table.values.get("end_level", "initial")).strip().lower() not in ("initial", "free"):
+        table.refuse("end_level", value, '"initial", "free" or levels by tank, such as { "65" = 68.0 }')
     return "free" if table.choice("end_level", ("initial", "free")) == "free" else "initial"
 
 
@@ -58,12 +62,12 @@ def _flow_limit(table: Table) -> FlowLimit:
     return limit
 
 
-def _check_order(table: Table, quantity: str, least: Mapping[str, float], most: Mapping[str, float]) -> None:
+def _check_order(table: Table, key: str, least: Mapping[str, float], other: str, most: Mapping[str, float]) -> None:
     for node, value in least.items():
         if node in most and value > most[node]:
             table.fail(
-                f"min_{quantity}",
-                f'is {value:g} for "{node}", above its max_{quantity} of {most[node]:g}. Change one of them.',
+                key,
+                f'is {value:g} for "{node}", above its {other} of {most[node]:g}. Change one of them.',
             )
 
 

@@ -217,6 +217,8 @@ def test_any_value_of_any_key_is_refused_or_can_be_recorded(place, value):
     keys = {
         "": lambda: {key: value},
         "stations": lambda: {kind: [{"pumps": ["A"], key: value}]},
+        "valves": lambda: {kind: [{"link": "V", "settings": [1], key: value}]},
+        "limits.flows": lambda: {"limits": {"flows": [{"link": "P", "max": 5, key: value}]}},
         "profiles": lambda: {kind: [{key: value}]},
         "limits.max_pumps": lambda: {"limits": {"max_pumps": [{"during": "1-2", "pumps": 1, key: value}]}},
     }.get(kind, lambda: {kind: {key: value}})()

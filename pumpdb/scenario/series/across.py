@@ -3,6 +3,7 @@
 import re
 from itertools import groupby, zip_longest
 
+from pumpdb.scenario.series import words
 from pumpdb.scenario.series.cells import Number, Time, is_blank, parse_cell
 from pumpdb.scenario.series.delimited import Row
 from pumpdb.scenario.series.slots import parse_slot
@@ -28,12 +29,15 @@ def hours_across(rows: list[Row], name: str) -> Table | None:
         labels, spare = [*range(slots.start), *after], _spare(hours)
         long = []
         for line, cells in series:
-            cells = cells + [""] * (max(slots.stop - 1, *labels, 0) + 1 - len(cells))
-            heading = [cells[index] for index in labels]
-            for offset, (hour, value) in enumerate(zip(hours, cells[slots.start :], strict=False)):
+            padded = cells + [""] * (max(slots.stop, len(series[0][1])) - len(cells))
+            heading = [padded[index] for index in labels]
+            for offset, (hour, value) in enumerate(zip(hours, padded[slots.start :], strict=False)):
                 if not (offset in spare and is_blank(value)):
                     long.append((line, [*heading, hour, value]))
-        headers = [*(headings[index] if index < len(headings) else "" for index in labels), "period", ""]
+        corner = headings[0]
+        if slots.start != 1 or not any(words.says(corner, word) for word in (words.START, words.END)):
+            corner = "period"
+        headers = [*(headings[index] if index < len(headings) else "" for index in labels), corner, ""]
         above = [cell for _, cells in rows[:top] for cell in cells] + headings[: slots.start]
         below = [cell for line, cells in rows if line > series[-1][0] for cell in cells]
         return Table(name, columns_of(name, headers, long), tuple(above), tuple(below), across=True)
@@ -75,7 +79,8 @@ def _count_up(texts: list[str]) -> bool:
     slots = [slot for text in texts if (slot := parse_slot(text))]
     places = {(slot.number, slot.quarter) for slot in slots}
     numbers = [slot.number for slot in slots]
-    return numbers[0] <= 1 and numbers == sorted(numbers) and _LEAST_SLOTS <= len(places) >= len(slots) - 4
+    unbroken = min(numbers) <= 1 and max(numbers) - min(numbers) <= len(set(numbers))
+    return unbroken and _LEAST_SLOTS <= len(places) >= len(slots) - 4
 
 
 def _has_values(cells: list[str], slots: range, hours: list[str]) -> bool:

@@ -12,7 +12,9 @@ from pumpdb.scenario.series.result import listed
 from pumpdb.scenario.series.selection import Selection
 from pumpdb.scenario.series.table import Column, Table
 
-_FILLER = re.compile(r"\(.*?\)|\[.*?\]|\S*/ ?[km]wh|\b(?:in|per|[km]wh|unit|energy|electricity|water|hourly)\b")
+_FILLER = re.compile(
+    r"\(.*?\)|\[.*?\]|\S*/ ?[km]wh|\b(?:in|per|[km]wh|unit|energy|electricity|water|hourly|import|time.of.use)\b"
+)
 
 
 class Kind(NamedTuple):

@@ -59,7 +59,7 @@ def one_day(clocks: Clocks, selection: Selection) -> Day:
     if selection.date in counts or (not selection.date and (len(counts) == 1 or closes_at_midnight)):
         date = selection.date or first
         rows = [row for row, day in enumerate(days) if day == date]
-        many = len(counts) > 1 and not closes_at_midnight
+        many = len(counts) > 1 and not (closes_at_midnight and date == first)
         if not clocks.times and not clocks.elapsed:
             _check_as_long_as_its_neighbours(file, date, counts)
         unsure = bool(others) and not selection.date
@@ -67,7 +67,7 @@ def one_day(clocks: Clocks, selection: Selection) -> Day:
         step = _usual_step(marks) if many and clocks.times else None
         return Day(clocks.take(rows), dates, written[0] if unsure else str(date), many, step, notes)
     if not selection.date and clocks.times and span < DAY_SECONDS:
-        if clocks.in_utc:
+        if clocks.in_utc and len(calendar) > 1:
             raise clocks.times[0].error(
                 0,
                 "is in UTC, and the model's time zone is not known. "

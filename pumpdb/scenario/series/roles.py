@@ -12,8 +12,6 @@ from pumpdb.scenario.series.slots import finest, numbers_slices
 from pumpdb.scenario.series.table import Column
 from pumpdb.scenario.series.timing import NOT_A_TIME
 
-_ONLY_A_TIME = re.compile(r"^\W*(?:\w+ )?\w+(?: ?\(.*\))?$")
-
 
 def roles(clocks: Clocks, selection: Selection, kind: Kind) -> tuple[Column, list[Column]]:
     """The column of values, and the columns of times: none, one, or starts and ends."""
@@ -63,7 +61,7 @@ def _is_headed_as_time(column: Column) -> bool:
     """A heading such as "Real time" or "Hour ahead" may be over prices, which have decimals and rise and fall."""
     if not any(map(column.says, (words.TIME, words.START, words.END))):
         return False
-    few = len(column.texts) < 23 and column.says(_ONLY_A_TIME)
+    few = len(column.texts) < 23
     return few or column.whole_numbers() is not None or column.rises() or column.counts() or column.says(words.HOUR)
 
 

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 
 from pumpdb.core.errors import InputError, did_you_mean
@@ -62,8 +61,12 @@ class Selection:
 def _date(given: object, option: str) -> dt.date:
     if isinstance(given, dt.date):
         return dt.date(given.year, given.month, given.day)
-    with suppress(ValueError):
-        return dt.datetime.strptime(str(given).strip(), "%Y-%m-%d").date()
+    from pumpdb.scenario.series.cells import Time, parse_cell
+    from pumpdb.scenario.series.dates import calendars
+
+    time = parse_cell(str(given))
+    if isinstance(time, Time) and not time.has_clock and len(found := calendars([time.date])) == 1:
+        return found[0][time.date]
     raise InputError(f'{option} is "{given}". Give the year, month and day, such as 2026-01-14.')
 
 

@@ -138,7 +138,8 @@ def _headers(above: list[list[str]], first: list[str]) -> list[str]:
         " ".join(dict.fromkeys(text for text in pair if not re.fullmatch("(?i)|string|number", text)))
         for pair in zip_longest(upper, last, fillvalue="")
     ]
-    if len(first) > 1 and len(upper) >= len(first) > len(set(last) - {""}) and len(set(both)) == len(both):
+    # Over only two columns, a title with a comma in it would pass for headings.
+    if len(upper) >= len(first) > max(len(set(last) - {""}), 2) and len(set(both)) == len(both):
         return both
     # A row too short to head the columns is a title, unless all it lacks is the last, and that is text.
     unheaded = first[len(last) :]

@@ -14,7 +14,8 @@ _SOMETHING_ELSE = re.compile(
 )
 _NOT_A_TANK = re.compile(r"pump|pipe|well|meter\b")
 _UNIT = re.compile(
-    r"%|\b(?:percent|pct|m ?a(?:od|sl|hd)|m3|psi|bar|kpa|mm|cm|m|met(?:re|er)s?|ft|feet|inch(?:es)?)(?=[)\]]|$)|(?<=[(\[])in\b"
+    r"%|\b(?:percent|pct|m ?a(?:od|sl|hd)|m3|psi|bar|kpa|mm|cm|m|met(?:re|er)s?|ft|feet|inch(?:es)?)(?=[)\]]|$)"
+    r"|(?<=[(\[])in\b"
 )
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 

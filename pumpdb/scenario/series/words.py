@@ -41,5 +41,4 @@ def says(heading: str, pattern: re.Pattern[str]) -> bool:
 @lru_cache(maxsize=1024)
 def spaced(heading: str) -> str:
     """A heading as plain words, also where it was written as HourEnding or hour_ending."""
-    heading = re.sub(r"(?i)([km])wh", lambda unit: f" {unit[0].lower()}", heading)
-    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading))
+    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])(?!(?<=k)W)|_", " ", heading))
