@@ -1,6 +1,6 @@
 """The options that name a price or demand file and choose within it, for every command that takes one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -78,7 +78,7 @@ def chosen_forecast(
     return _told(read_multipliers(forecast, None, Selection.parse(date, column, where, None, timezone, spell)))
 
 
-def _refuse_strays(file_option: str, options: dict[str, object]) -> None:
+def _refuse_strays(file_option: str, options: Mapping[str, object]) -> None:
     for option, value in options.items():
         if value:
             raise InputError(f"{option} chooses within a file, but none was given. Add {file_option} FILE.")

@@ -51,8 +51,9 @@ def _day_slices(table: Table, key: str, least: float) -> tuple[float, ...]:
 
 def _day_file(table: Table, key: str, folder: Path, read: Callable[[Path, None, Selection], DaySeries]) -> DaySeries:
     path = table.path(key, folder, '"day.csv"')
+    chosen = {option: table.values.get(option) for option in OPTIONS}
     try:
-        selection = Selection.parse(*map(table.values.get, OPTIONS), spell=lambda option: f"{table.place}.{option}")
+        selection = Selection.parse(**chosen, spell=lambda option: f"{table.place}.{option}")
     except InputError as error:
         raise InputError(f"{table.source}: {error}") from None
     with table.blaming(key):

@@ -76,7 +76,7 @@ def test_a_clock_time_picks_the_nearest_readings_of_the_last_day():
     for at in ("11:00", 11 * 3600 + 300):
         assert read_levels((HISTORY + older).encode(), TANKS, at=at) == {"T1": 3.5, "T2": 2.9}
     with pytest.raises(InputError, match="no reading within 30 minutes of 14:00: its last is at 2026-01-14 12:00"):
-        read_levels(HISTORY.encode(), TANKS, at="14:00")
+        read_levels((HISTORY + older.replace("11:", "14:")).encode(), TANKS, at="14:00")
 
 
 def test_lengths_are_put_in_the_models_unit():

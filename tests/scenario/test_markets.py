@@ -228,6 +228,12 @@ def test_utc_is_converted_only_to_a_named_zone(date):
     assert "--timezone" in unshifted.notes[1]
 
 
+def test_a_named_zone_does_not_move_local_times():
+    prices = read_tariff(DATED.encode(), timezone="Asia/Tokyo")
+    assert prices == PER_KWH
+    assert "were not converted" in prices.notes[1]
+
+
 def test_the_row_of_a_skipped_hour_may_be_there_without_a_price():
     text = lines("29.03.2026 {h}:00,{p}", "time,EUR/MWh\n").replace(f" 2:00,{HOURLY[2]}", " 2:00,")
     prices = read_tariff(text.encode())

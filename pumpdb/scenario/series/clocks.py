@@ -31,6 +31,7 @@ class Clocks:
     dates: Column | None = None
     elapsed: Column | None = None
     in_utc: bool = False
+    converted: bool = False
     notes: tuple[str, ...] = ()
 
     def take(self, rows: list[int]) -> "Clocks":
@@ -59,7 +60,8 @@ def find_clocks(table: Table, selection: Selection) -> Clocks:
 
     if selection.timezone and (utc or with_offsets):
         moved = tuple(_converted(column, dates, selection) for column in utc or local)
-        return Clocks(rest, moved, moved[0], notes=(f"Its times were put on the clock of {selection.timezone}.",))
+        note = f"Its times were put on the clock of {selection.timezone}."
+        return Clocks(rest, moved, moved[0], converted=True, notes=(note,))
     if local:
         if utc and not dates and not _is_dated(local[0]) and _is_dated(utc[0]):
             dates = _local_dates(local[0], utc[0], selection)

@@ -22,6 +22,7 @@ LevelSource = str | os.PathLike[str] | bytes | IO[Any] | Mapping[str, float]
 
 NEAR = dt.timedelta(minutes=30)
 """How far from the time wanted a reading may be."""
+_HALF_A_DAY = dt.timedelta(hours=12)
 _PAIR = re.compile(r"[\s,;]*(?P<tank>[^=]+?)\s*=\s*(?P<level>[^=]*?)\s*(?=[,;\s]+[^=,;\s]+\s*=|[,;\s]*$)")
 
 
@@ -142,7 +143,8 @@ def _last_time_at(moments: list[dt.datetime], at: int, name: str) -> dt.datetime
     latest = max(moments) + NEAR
     shown = latest.hour * 3600 + latest.minute * 60 + latest.second
     wanted = latest - dt.timedelta(seconds=(shown - at) % DAY_SECONDS)
-    if all(abs(moment - wanted) > NEAR for moment in moments):
+    # A history that stops short of the time wanted must not answer with yesterday's levels.
+    if latest - wanted > _HALF_A_DAY or all(abs(moment - wanted) > NEAR for moment in moments):
         raise InputError(
             f"{name} has no reading within {NEAR.seconds // 60} minutes of {clock_text(at)}: its last is at "
             f"{_time_text(max(moments))}. Export the levels at that time on the model's clock, or type them as T1=3.1."

@@ -72,6 +72,8 @@ def _read(source: Source, name: str, selection: Selection, kind: Kind) -> _Read:
     column, times = roles(day.clocks, selection, kind)
     _check_values(column, kind)
     notes = day.clocks.notes + day.notes
+    if selection.timezone and not day.clocks.converted:
+        notes += ("Its times are not marked as UTC and have no offset, so they were not converted.",)
     change = None if day.clocks.in_utc else change_on(day.dates, selection.timezone, times)
     if change and (changed := through_a_changed_day(column, times, change)):
         return _Read(changed[0], column, day, (*notes, changed[1]))
