@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
 
 
 def plant(forecast: Problem, random: np.random.Generator) -> Problem:
-    """The day as it turns out. Only patterns of demand are changed, and those that serve for anything else are copied."""
+    """The day as it turns out. Demands get patterns of their own, since the model's may serve for more."""
     network, horizon = forecast.network, forecast.scenario.horizon
     errors = (1 + 0.05 * random.standard_normal()) * (1 + 0.1 * random.standard_normal(horizon.seconds // 3600))
     step = network.times.pattern_step_seconds

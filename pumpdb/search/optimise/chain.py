@@ -18,6 +18,7 @@ _PASSES = 3
 _PROMISE = 0.3
 """The share of its penalty that counts against a plan that may yet be repaired."""
 _RAISE, _EASE, _LEAST_BOOST, _MOST_BOOST = 1.4, 0.92, 0.3, 50
+_URGENCY, _GRACE, _MOST_URGENT = 1.4, 3, 10
 _PATIENCE = 25
 """Rounds without a better day, after which the chain leaps from the best that it knows."""
 _LEAP_SHARE = 1 / 8
@@ -57,6 +58,7 @@ class Chain:
         self._cells = guide.space.units * (guide.space.periods - guide.space.first_free)
         self._radius, self._visited = self._cells / 8, set[bytes]()
         self._record, self._epoch_record, self._stalled = math.inf, math.inf, 0
+        self._astray = 0
         self._model: LinearModel | None = None
         tried = self._run(*_mended(guide, starts))
         self.here = self.first = self._robustly(tried.take(np.argsort(self._merit(tried), kind="stable")))
@@ -65,7 +67,7 @@ class Chain:
     def step(self) -> Tried:
         """Take one round, and return what it tried."""
         model = self._model = self._model or LinearModel(self.guide, self.goal, self.here.plans[0])
-        weight = self.goal.weight * self._boost[self.goal.group]
+        weight = self.goal.weight * self._boosts
         terms, kept = model.terms(self.here.gaps[0] - self.margin, weight, self._fines())
         origins, seen, passes = self.here.take(np.zeros(self._width, np.int64)), set[bytes](), []
         lost = self._stalled >= _PATIENCE
@@ -99,12 +101,17 @@ class Chain:
         """EPANET has accepted this plan, the best yet. The chain comes back to it whenever it has lost its way."""
         self._home, self._record = best, -math.inf
 
+    @property
+    def _boosts(self) -> Floats:
+        """With dozens of limits some are always broken, so all grow dearer the longer no feasible day has been seen."""
+        return self._boost[self.goal.group] * _URGENCY ** np.clip(self._astray - _GRACE, 0, _MOST_URGENT)
+
     def _fines(self) -> Floats:
         """Without them a chain would settle for breaking many limits by a hair."""
-        return _FINE * self.goal.scale * self._boost[self.goal.group] * self.goal.binding
+        return _FINE * self.goal.scale * self._boosts * self.goal.binding
 
     def _merit(self, tried: Tried, share: float = 1.0) -> Floats:
-        weight = self.goal.weight * self._boost[self.goal.group] * self.goal.binding
+        weight = self.goal.weight * self._boosts * self.goal.binding
         short = np.maximum(self.margin - tried.gaps, 0)
         penalty = short @ weight + (short > _ROUNDING) @ self._fines()
         return tried.cost + share * penalty + tried.excess * (1e6 * self.goal.scale)
@@ -143,6 +150,7 @@ class Chain:
             self._radius = max(0.8 * self._radius, 3.0)
         standing = np.where(shortfall > 0, 1e6 * goal.scale + 1e3 * shortfall, tried.cost)
         self._stalled = 0 if lost else self._stalled + 1
+        self._astray = 0 if lost or not shortfall.all() else self._astray + 1
         if lost:
             self._boost[:], self._epoch_record = 1, math.inf
         if standing.min() < self._epoch_record - 1e-3 * goal.scale:
