@@ -75,9 +75,6 @@ def robust_table(trials: Trials) -> Iterator[str]:
     if robust.step_seconds:
         lines.append(setting(f"step_minutes = {robust.step_seconds // 60}", "with this hydraulic step"))
     said = "A schedule must keep every limit but the end levels on these days too, as the own day does."
-    if trials.is_hard:
-        said += " On a model this large that makes a first feasible day slow to find: switch it on for longer searches."
-        lines = [f"# {line}" for line in lines]
     yield from (*comment(said), *lines)
 
 

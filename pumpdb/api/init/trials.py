@@ -22,7 +22,6 @@ _DEMAND_PERCENTS = (2.0, 1.0)
 _STEP_MINUTES = (5, 15, 30)
 _FINE_DAY_WORK = 150_000
 """Links times steps. Every schedule tried is run at the finer step too, so a large model gets a coarser one."""
-_SLOW_DAY_WORK = 2 * _FINE_DAY_WORK
 _LONG_DAY_SOLUTIONS = 3000
 """An own day of more solutions than this is run only as often as it must be."""
 
@@ -94,12 +93,6 @@ class Trials:
             return tried.verdict.cost > self.own.verdict.cost * (1 + 1e-6), float(short.sum())
 
         return min(self.feasible_imitations, key=rank, default=None)
-
-    @property
-    def is_hard(self) -> bool:
-        """Whether each day is slow to run, and no feasible schedule is known from which a search could set out."""
-        work = len(self.problem.network.links.ids) * self.own.verdict.solutions
-        return work > _SLOW_DAY_WORK and not self.imitation
 
     @cached_property
     def all_running(self) -> Tried | None:
