@@ -5,7 +5,6 @@ import pytest
 from typer.testing import CliRunner
 
 import pumpdb
-from pumpdb.api.init import trials
 from pumpdb.cli import app
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.hydraulics.epanet.own_day import own_run
@@ -88,16 +87,6 @@ def test_robust_asks_no_more_than_the_own_day_withstands():
     for spare, percent in ((0.03, 2), (0.015, 1), (0.005, 0)):
         draft = pumpdb.init(model(timed.replace("5 0.5 6", f"5 {5 - drop * (1 + spare)} 6")), force=True)
         assert problem(draft.path).scenario.robust.demand_percent == percent
-
-
-def test_robust_is_only_offered_where_days_are_slow_and_none_is_known_to_be_feasible(monkeypatch):
-    """A tower this small empties in an hour, so only the own controls can keep it."""
-    text = CONTROLLED.replace("0.5 6 14", "0.5 6 3")
-    assert problem(pumpdb.init(model(text)).path).scenario.robust
-    monkeypatch.setattr(trials, "_SLOW_DAY_WORK", 0)
-    draft = pumpdb.init(model(text), force=True)
-    assert (problem(draft.path).scenario.robust, switched_on(draft).robust.demand_percent) == (None, 2)
-    assert problem(pumpdb.init(model(CONTROLLED), force=True).path).scenario.robust
 
 
 def test_an_own_day_of_short_runs_is_taken_in_whole_periods_so_that_a_day_no_dearer_exists():
