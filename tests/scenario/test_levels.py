@@ -48,7 +48,7 @@ HISTORY = """Timestamp,TagName,Value,Quality
         io.StringIO(HISTORY),
         workbook({"Levels": [["time", "T1", "T2"], [dt.datetime(2026, 1, 14, 12), 3.1, 2.4]]}),
     ],
-    ids=lambda source: repr(source)[:30],
+    ids=lambda source: type(source).__name__,
 )
 def test_levels_read_alike_in_every_form(source):
     assert read_levels(source, TANKS, unit="m") == LEVELS
