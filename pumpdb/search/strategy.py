@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.hydraulics.epanet.verdict import Verdict
 from pumpdb.hydraulics.simulators import choose_simulator
 from pumpdb.search.constraints import Constraints
+from pumpdb.search.exact.choices import MOST_CHOICES
 from pumpdb.search.exact.reach import prospect_of
 from pumpdb.search.exact.search import Search
 from pumpdb.search.optimise.optimiser import Optimiser
@@ -27,6 +29,8 @@ _QUICK_SHARE = 0.8
 """Of the time, what a proof that should be quick gets before the optimiser takes over."""
 _CEILING_SHARE, _CEILING_ROUNDS = 0.3, 150
 """What the optimiser gets first where a proof is merely possible."""
+_FRUITLESS_SHARE, _REFUTING_SHARE = 0.35, 0.65
+"""Where a proof is out of reach and no day is feasible yet, the exact search gets the time between these."""
 _NEAREST_SECONDS, _NEAREST_ROUNDS = 10.0, 60
 _SPARES, _MOST_REJECTED = 20, 2_000
 _ROUNDING_FT = 1e-6
@@ -96,8 +100,10 @@ class _Strategy:
             finding.notes.append(outside)
         elif method == "exact":
             self._prove(1.0)
-        elif method == "optimise" or (prospect := self._prospect()) == "hopeless":
+        elif method == "optimise":
             self._optimise(self._top, self._after(1.0))
+        elif (prospect := self._prospect()) == "hopeless":
+            self._optimise_or_refute()
         elif prospect == "possible":
             self._optimise(self._top, self._after(_CEILING_SHARE), _CEILING_ROUNDS)
             self._prove(1.0)
@@ -106,32 +112,57 @@ class _Strategy:
         if self._explain and finding.floor == math.inf and not finding.best and finding.nearest is None:
             stopping, until = self._after(1.0), working_clock() + _NEAREST_SECONDS
             self._optimise(0, lambda: stopping() or working_clock() > until, _NEAREST_ROUNDS)
+        finding.notes = list(dict.fromkeys(finding.notes))
         return finding
 
-    def _prospect(self) -> str:
+    @cached_property
+    def _exact_engine(self) -> str | None:
+        """The native engine, if it was asked for, may be able to guide the optimiser on a model it cannot judge."""
         engine = self._settings.engine
         name, _ = choose_engine(self._problem, "auto" if engine == "native" else engine)
-        # The native engine may be able to guide the optimiser on a model that it cannot judge.
-        return prospect_of(self._problem, self._constraints, name) if engine in ("auto", name) else "hopeless"
+        return name if engine in ("auto", name) else None
+
+    def _prospect(self) -> str:
+        return prospect_of(self._problem, self._constraints, self._exact_engine) if self._exact_engine else "hopeless"
+
+    def _optimise_or_refute(self) -> None:
+        """A tree too large to search may still end after a few periods, which proves that no day is feasible."""
+        finding, stopping = self._finding, self._after(1.0)
+        if not self._exact_engine or self._problem.decisions.choice_count > MOST_CHOICES:
+            self._optimise(self._top, stopping)
+            return
+        self._optimise(self._top, stopping, fruitless=self._after(_FRUITLESS_SHARE))
+        if finding.best or stopping():
+            return
+        breach = finding.nearest and Judge(self._problem).hydraulics(finding.nearest).breach
+        if not breach or breach.reason == Reason.END_LEVEL or not self._prove(_REFUTING_SHARE):
+            self._optimise(self._top, stopping)
 
     def _after(self, share: float) -> Callable[[], bool]:
         deadline = self._began + share * self._seconds
         return lambda: self._settings.should_stop() or working_clock() > deadline
 
-    def _optimise(self, top: int, stopping: Callable[[], bool], most_rounds: float = math.inf) -> None:
+    def _optimise(
+        self,
+        top: int,
+        stopping: Callable[[], bool],
+        most_rounds: float = math.inf,
+        fruitless: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """It also stops once `fruitless` is true, if no day has been feasible by then."""
         settings, finding = self._settings, self._finding
         if stopping():
             return
         name, why = choose_simulator(self._problem, settings.engine)
         if top and name == "epanet" and settings.engine == "auto":
             finding.notes.append(f"EPANET guides the optimiser, which is much slower, because {why}.")
-        starts = [*(one.table for one in finding.best[:8]), *settings.starts()]
+        starts = [*(one.table for one in finding.best[:8]), *filter(None, [finding.nearest]), *settings.starts()]
         optimiser = Optimiser(self._constraints, name, starts, top=top, seed=settings.seed, workers=settings.workers)
-        optimiser.run(stopping, settings.progress, most_rounds)
+        optimiser.run(lambda: stopping() or (fruitless() and not optimiser.has_found), settings.progress, most_rounds)
         self._merge([Candidate.judged(*one) for one in optimiser.best()], finding.best)
         if optimiser.guides - {name}:
             finding.notes.append("EPANET kept rejecting what the native engine found, so it took over as the guide.")
-        finding.nearest, finding.rounds = optimiser.nearest(), optimiser.rounds
+        finding.nearest, finding.rounds = optimiser.nearest() or finding.nearest, finding.rounds + optimiser.rounds
 
     def _prove(self, share: float) -> bool:
         """Run the exact search under the cost of what is known, and say whether it finished."""

@@ -173,3 +173,11 @@ def test_not_found_in_the_time_is_not_none_exists(tmp_path):
     assert "no feasible schedule exists" in exact.stderr
     assert "was found in the time" in optimised.stderr
     assert "exists" not in optimised.stderr
+
+
+def test_a_tree_too_large_to_search_that_ends_early_proves_that_none_exists(monkeypatch):
+    monkeypatch.setattr(strategy, "prospect_of", lambda *_: "hopeless")
+    monkeypatch.setattr(strategy, "_FRUITLESS_SHARE", 0.005)
+    solution = pumpdb.solve(town(profiles=[{"name": "drought", "demand_scale": 4}]), time_limit_seconds=600)
+    assert (len(solution), solution.proven, solution.rounds > 0) == (0, True, True)
+    assert 'With every pump on all day too, tank(s) "65", "165"' in solution.notes[-1]

@@ -16,12 +16,14 @@ from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.hydraulics.epanet.verdict import Verdict
 from pumpdb.hydraulics.epanet.words import breach_message
 from pumpdb.network.bind import robust_days
+from pumpdb.network.cautions import listed
 from pumpdb.network.limits import has_demand
 from pumpdb.network.model import Floats
 from pumpdb.network.problem import Bounds, Problem
 from pumpdb.search.constraints import Constraints
 
-_MOST_NAMED = 5
+_MOST_NAMED = 3
+_EMPTY_FT = 1e-3
 _ROUNDING_FT = 1e-6
 _FLOW_KEYS = {
     Reason.MIN_FLOW: "min",
@@ -38,10 +40,18 @@ class Nearest(NamedTuple):
     verdict: Verdict
     broken: tuple[str, ...]
     changes: tuple[str, ...]
+    beyond_pumping: tuple[str, ...]
+    """What no scenario can allow, and befalls a day with every pump on too."""
 
     def advice(self) -> str:
         if not self.changes:
-            return "No change of a limit alone would admit it: look at the model, the demands and the initial levels."
+            likely = f" With every pump on all day too, {' and '.join(self.beyond_pumping)}." * bool(
+                self.beyond_pumping
+            )
+            return (
+                f"No change of a limit alone would admit it.{likely} Look at the model, the demands and the initial "
+                "levels."
+            )
         return f"The least change that would admit it: {'; '.join(self.changes)}."
 
 
@@ -77,7 +87,8 @@ def nearest_day(constraints: Constraints, table: Counts) -> Nearest:
         broken.append(breach_message(problem, breach))
         changes += _admitting(breach.reason, breach.place, breach.found)
     admissible = not breach or bool(changes)
-    for key in dict.fromkeys(key for key, _ in worst):
+    # What no scenario can allow is told first.
+    for key in dict.fromkeys(one.key for one in sorted(worst.values(), key=lambda one: one.value is not None)):
         found = sorted((one for one in worst.values() if one.key == key), key=lambda one: -one.short)
         broken += [one.sentence for one in found[:_MOST_NAMED]]
         broken += [f"So do {len(found) - _MOST_NAMED:,} more, by less."] * (len(found) > _MOST_NAMED)
@@ -92,7 +103,30 @@ def nearest_day(constraints: Constraints, table: Counts) -> Nearest:
         changes = [*changes, "or ask less in [robust]"] if admissible else ["ask less in [robust]"]
     elif not admissible:
         changes = []
-    return Nearest(table, verdicts[0], tuple(broken), tuple(changes))
+    beyond_pumping = () if changes or not broken else tuple(_beyond_pumping(problem, table))
+    return Nearest(table, verdicts[0], tuple(broken), tuple(changes), beyond_pumping)
+
+
+def _beyond_pumping(problem: Problem, table: Counts) -> Iterator[str]:
+    network, decisions, first = problem.network, problem.decisions, problem.first_period
+    foot, junctions = network.units.length_per_ft, network.nodes.junctions
+    all_on = np.array(table)
+    for at, row in enumerate(decisions.rows):
+        if row.kind != "valve":
+            all_on[at, first:] = row.most
+    tanks, floor_ft = [tank.node for tank in network.tanks], np.array([tank.min_level_ft for tank in network.tanks])
+    empty, negative = np.ones(len(tanks), bool), has_demand(network).copy()
+    for day in (table, all_on):
+        judged = [one for one in Judge(problem).trace(day)[1] if one.seconds >= first * decisions.period_seconds]
+        if not judged:
+            return
+        empty &= np.min([one.levels for one in judged], axis=0) / foot < floor_ft + _EMPTY_FT
+        lowest_ft = np.min([one.heads[:junctions] for one in judged], axis=0) / foot
+        negative &= lowest_ft < network.nodes.elevation_ft[:junctions]
+    if empty.any():
+        yield f"tank(s) {listed([network.nodes.ids[node] for node in np.compress(empty, tanks)])} run empty"
+    if negative.any():
+        yield f"junction(s) {listed([network.nodes.ids[at] for at in np.flatnonzero(negative)])} lose all pressure"
 
 
 def _admitting(reason: Reason, place: str | None, found: float | None) -> list[str]:
@@ -114,7 +148,8 @@ def _on_water(problem: Problem, verdict: Verdict, snapshots: list) -> Iterator[_
     network, bounds, units = problem.network, problem.bounds, problem.network.units
     foot, junctions, horizon = units.length_per_ft, network.nodes.junctions, problem.scenario.horizon.seconds
     seconds = [*(one.seconds for one in snapshots), verdict.reached_seconds]
-    clocks = [moment_text(network.times.start_clock_seconds + second, horizon) for second in seconds]
+    start = network.times.start_clock_seconds
+    clocks = ["the end" if second == horizon else moment_text(start + second, horizon) for second in seconds]
     tanks = [network.nodes.ids[tank.node] for tank in network.tanks]
     levels = np.array([*(one.levels for one in snapshots), np.multiply(verdict.end_levels_ft, foot)])
     ground_ft = network.nodes.elevation_ft[:junctions]

@@ -73,6 +73,11 @@ class Optimiser:
         return sum(pursuit.rounds for pursuit in self._pursuits.values())
 
     @property
+    def has_found(self) -> bool:
+        """Whether EPANET has accepted any schedule. Any thread may ask."""
+        return any(pursuit.accepted for pursuit in list(self._pursuits.values()))
+
+    @property
     def guides(self) -> set[str]:
         """The simulators that the pursuits have come to rely on."""
         return {pursuit.guide for pursuit in self._pursuits.values()}
