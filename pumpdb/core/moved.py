@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any
 
 HOMES = {
+    "pumpdb.clock": ("core.clock",),
     "pumpdb.errors": ("core.errors",),
     "pumpdb.explanation": ("api.explain",),
     "pumpdb.export": ("api.export",),
@@ -21,6 +22,7 @@ HOMES = {
     "pumpdb.query.examples": ("query.sql.examples",),
     "pumpdb.query.filters": ("core.filters",),
     "pumpdb.query.forecast": ("query.analysis.forecast",),
+    "pumpdb.store.manifest": ("store.format.manifest",),
 }
 """Each such module, and those that hold its names now."""
 
