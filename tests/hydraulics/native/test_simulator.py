@@ -183,6 +183,15 @@ def test_a_pump_too_slow_to_lift_is_a_fault():
     assert simulator.run(whole_days(simulator, [schedule])).fault_hours[0] == pytest.approx([0, hours])
 
 
+def test_a_dead_headed_pump_is_a_fault_though_closed_links_let_a_trickle_through():
+    booster = "[JUNCTIONS]\nL 10 0\n[PUMPS]\nU R L HEAD lift\nV R L HEAD lift\n[PIPES]\nout L J 100 10 120\n"
+    model = ModelFile("dead.inp", TOWN + LIFT + booster + "[CONTROLS]\nLINK out CLOSED AT TIME 1\n")
+    stations = [{"pumps": ["P"]}, {"pumps": ["U", "V"]}]
+    scenario = make_scenario(model, horizon={"hours": 3}, limits=CLOSING, stations=stations)
+    simulator = NativeSimulator(bind(scenario, scenario.profile()))
+    assert simulator.run(whole_days(simulator, [((0, 0, 1), (1, 1, 0))])).fault_hours[0].tolist() == [0, 1, 0]
+
+
 def test_a_lane_that_will_not_balance_is_given_up_and_spoils_no_other(simulator):
     lanes = whole_days(simulator, random_schedules(simulator.problem, 70))
     sound = simulator.run(lanes)

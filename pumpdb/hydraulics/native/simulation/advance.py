@@ -22,10 +22,7 @@ from pumpdb.hydraulics.native.simulation.tables import (
     Progress,
     Tally,
 )
-from pumpdb.hydraulics.native.tables import OPEN, STALLED, ZERO_FLOW_CFS, NetworkArrays, Workspace
-
-_LEAST_TRICKLE_CFS = 5e-7
-"""EPANET passes a dead-headed pump if the trickle through it is forward. Under this, its rounding decides."""
+from pumpdb.hydraulics.native.tables import FLOW_TOLERANCE_CFS, OPEN, STALLED, ZERO_FLOW_CFS, NetworkArrays, Workspace
 
 
 @inner
@@ -108,7 +105,8 @@ def _faults(network: NetworkArrays, work: Workspace) -> Lanes:
     faults = where(least_emitted(network, work) < -ZERO_FLOW_CFS, 1, 0)
     for pump in network.pumps:
         if pump.scheduled:
-            status, idle = work.status[pump.device], work.flow[network.pipes + pump.device] < _LEAST_TRICKLE_CFS
+            # EPANET passes or fails a dead-headed pump by the sign of a rounding error, so no plan should count on one.
+            status, idle = work.status[pump.device], work.flow[network.pipes + pump.device] < FLOW_TOLERANCE_CFS
             faults += where((status == STALLED) | ((status == OPEN) & idle), 1, 0)
     for tank in range(len(network.tanks)):
         # A trickle out of an empty tank is too small to show in its level.
