@@ -34,9 +34,17 @@ def _run_days(init, run, step, project, seconds, address, days):
 
 
 def day_in_epanet(problem, table, least_seconds):
-    """The CPU seconds that a day takes, and its solutions. None if it does not balance, which is slow."""
+    """The CPU seconds that a day takes, and its solutions. None if it does not balance, which is slow.
+
+    A day that balances only with damping is timed with it, and its failed first try is not counted.
+    """
+    plain, damped = (_model(problem, table, damped=damped) for damped in (False, True))
+    return _timed(plain, least_seconds) or _timed(damped, least_seconds)
+
+
+def _timed(model, least_seconds):
     toolkit, seconds = calls(), np.zeros(1, c_long)
-    with Project(_model(problem, table)) as project:
+    with Project(model) as project:
         arguments = (toolkit.init, toolkit.run, toolkit.next, project.handle.value, seconds, seconds.ctypes.data)
         _run_days(*arguments, 0)
         began = time.perf_counter()
@@ -54,7 +62,7 @@ def mean_day(problem, tables, least_seconds=1.0):
     return np.mean([day for day in days if day], axis=0)
 
 
-def _model(problem, table):
+def _model(problem, table, *, damped):
     scenario, digits = problem.scenario, np.asarray(table).tolist()
-    content = scheduled_inp(problem, Fleet(problem.decisions).assign(digits), digits)
+    content = scheduled_inp(problem, Fleet(problem.decisions).assign(digits), digits, damped=damped)
     return ModelFile(scenario.network.name, content.decode(inp.encoding_for(inp.bare_text(scenario.network.text))))
