@@ -86,6 +86,16 @@ def _can_run_back(pump: Pump) -> bool:
     return bool(backward_ft) and min(backward_ft) < _NEAR_SHUTOFF * pump.heads[0][1]
 
 
+def _can_cycle(pump: Pump) -> bool:
+    """Whether EPANET's iterations can leap to and fro across a steep segment for ever, so that a day does not balance.
+
+    Newton's method overshoots by more than its error from a later segment that is under half as steep.
+    """
+    segments = pairwise(pump.heads[1:] if pump.kind == "custom" else ())
+    slopes = np.array([(y0 - y1) / (x1 - x0) for (x0, y0), (x1, y1) in segments if x1 > x0])
+    return bool((2 * slopes < np.maximum.accumulate(slopes)).any())
+
+
 def _sets_tolerances(text: str) -> bool:
     """They move the points at which EPANET switches links, and the toolkit does not report them."""
     return any(_TOLERANCES.match(line.data) for line in inp.section(text, "[OPTIONS]"))
@@ -104,8 +114,8 @@ def choose_engine(problem: Problem, wanted: str = "auto") -> tuple[str, str]:
         return wanted, "it was asked for"
     if beyond:
         return "epanet", f"the native engine does not handle {beyond}"
-    if any(map(_can_run_back, problem.network.pumps)):
-        return "epanet", "a pump curve flattens so much that EPANET can run the pump backwards, which native never does"
+    if any(_can_run_back(pump) or _can_cycle(pump) for pump in problem.network.pumps):
+        return "epanet", "a pump curve flattens so much that EPANET may not balance, or may run the pump backwards"
     return "native", "it handles every feature of the model"
 
 

@@ -12,7 +12,7 @@ from pumpdb.hydraulics.native.warmstart import model
 from pumpdb.network.bind import bind
 from pumpdb.scenario.load import make_scenario
 from pumpdb.scenario.model import ModelFile
-from tests.networks import all_schedules, random_schedules
+from tests.networks import all_schedules, generated_problem, random_schedules, some_features
 from tests.searching import disagreement, run_days
 
 TOWN = """[OPTIONS]
@@ -53,6 +53,10 @@ MODELS = {
     "a transfer with next to no demand": TOWN.replace("10 0.5", "10 0.00001")
     + LIFT
     + "[RESERVOIRS]\nS 135\n[PIPES]\nout K S 3000 8 120\n",
+    "a throttling valve with a short bypass": TOWN
+    + LIFT
+    + "[JUNCTIONS]\nL 10 0\nM 10 0\n[VALVES]\nV L M 10 PRV 58.06\n"
+    + "[PIPES]\na J L 1 24 120\nb M K 1 24 120\nc J K 30 10 120\n",
     "wide pipes in a loop": TOWN
     + LIFT
     + "[JUNCTIONS]\nL 10 0\n[PIPES]\na J L 1 600 120\nb L J 3 900 120\nc J L 2 1500 120\n",
@@ -66,6 +70,18 @@ def test_days_agree_with_epanet(name):
     days = run_days(problem, NativeEngine(problem), schedules)
     assert [disagreement(day, judge.verdict(one)) for day, one in zip(days, schedules, strict=True)] == [None] * 12
     assert any(day.reason == 0 for day in days)
+
+
+def test_harsh_generated_networks_agree_with_epanet():
+    limits, taken = {"max_starts": 24, "end_level": "free", "max_pumps": []}, 0
+    for seed in range(60, 145):
+        problem = generated_problem(seed, [*some_features(seed), "harsh"], periods=5, limits=limits)
+        if choose_engine(problem)[0] == "native":
+            taken += 1
+            schedules, judge = random_schedules(problem, 10, seed), Judge(problem)
+            for one, day in zip(schedules, run_days(problem, NativeEngine(problem), schedules), strict=True):
+                assert disagreement(day, judge.verdict(one)) is None, (seed, one)
+    assert taken > 20
 
 
 STARTS = {
@@ -109,9 +125,11 @@ def test_the_solution_does_not_depend_on_its_start(name):
     [
         (((0, 186), (1, 182), (2, 170), (2.5, 142), (4, 60)), "native"),
         (((0, 186), (1, 182), (2, 180), (2.5, 142), (4, 136)), "epanet"),
+        (((0, 186), (1, 184), (2, 180), (2.5, 140), (4, 60)), "native"),
+        (((0, 186), (1, 184), (2, 180), (2.5, 140), (4, 100)), "epanet"),
     ],
 )
-def test_a_curve_on_which_epanet_can_run_a_pump_backwards_goes_to_epanet(points, engine):
+def test_a_curve_on_which_epanet_can_cycle_or_run_a_pump_backwards_goes_to_epanet(points, engine):
     assert choose_engine(problem_from(TOWN + curve(*points)))[0] == engine
 
 
