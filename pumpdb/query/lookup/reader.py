@@ -40,8 +40,9 @@ class CopiedRows(Part):
 
     @property
     def relation(self) -> str:
+        """The values are typed, since DuckDB would give a small key 32 bits, which sums of keys overflow."""
         rows = (
-            f"(0, {at}, {', '.join(map(str, map(int, row)))})"
+            f"(0, {at}, {', '.join(f'{int(value)}::BIGINT' for value in row)})"
             for at, row in enumerate(zip(*self.values.values(), strict=True))
         )
         return f"(VALUES {', '.join(rows)}) AS copied(file_index, file_row_number, {', '.join(self.values)})"
