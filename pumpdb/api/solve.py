@@ -20,6 +20,7 @@ from pumpdb.core.schedule import Counts
 from pumpdb.core.stopwatch import working_clock
 from pumpdb.hydraulics.epanet.own_day import own_run, summary
 from pumpdb.hydraulics.epanet.stress import Stress
+from pumpdb.hydraulics.skeleton_error import measure_error
 from pumpdb.network import cautions
 from pumpdb.network.bind import bind
 from pumpdb.network.history import with_history
@@ -108,6 +109,8 @@ def solve(
     for_sturdy = 0.0 if sturdy_problem(constraints.problem) is constraints.problem else _STURDY_SHARE * seconds
     left = seconds - (working_clock() - began)
     finding = find_cheapest(constraints, top, left - for_sturdy if math.isfinite(left) else left, settings)
+    if error := measure_error(scenario, problem.profile, [one.table for one in finding.best]):
+        notes.append(error["note"])
     teller = _Teller(constraints, summary(problem, own), [*notes, *finding.notes])
     solution = teller.solution(finding, top)
     if solution and solution[0].fragile:

@@ -68,7 +68,7 @@ class Job(ABC):
     def __init__(self, setting: Setting, problem: Problem, fingerprint: str, engine: tuple[str, str]) -> None:
         self._began = time.monotonic()
         self._setting, self._problem, self._fingerprint = setting, problem, fingerprint
-        self._scenario, self._profile = problem.scenario, problem.profile
+        self._scenario, self._profile = problem.unreduced or problem.scenario, problem.profile
         self._engine, self._engine_reason = engine
         self._finished: list[Finished] = []
         self._earlier_seconds = 0.0

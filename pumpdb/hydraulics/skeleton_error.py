@@ -17,7 +17,7 @@ MAX_SCHEDULES = 50
 
 
 def measure_error(scenario: Scenario, profile: Profile, schedules: Sequence[Counts]) -> dict[str, Any] | None:
-    """The largest differences over a build's schedules, cheapest first, as JSON data; None without a skeleton.
+    """The largest differences over some schedules, cheapest first, as JSON data; None without a skeleton.
 
     Levels and pressures are in the model's units, at the junctions and tanks that the skeleton keeps. `note` sums it
     up for the user. Schedules that only the full model allows are not looked for.

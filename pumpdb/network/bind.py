@@ -60,7 +60,8 @@ def bind(scenario: Scenario, profile: Profile) -> Problem:
         not scenario.tariff.prices,
     )
     file, decisions, decided, flows = _shared(_Key((scenario.network, repr(parts)), scenario))
-    if scenario.skeleton:
+    unreduced = scenario if scenario.skeleton else None
+    if unreduced:
         scenario = replace(scenario, network=file, skeleton=None)
     moved = model_on_day(file, profile.day)
     model = read_network(moved)
@@ -102,6 +103,7 @@ def bind(scenario: Scenario, profile: Profile) -> Problem:
         decided=decided,
         flows=flows,
         moved_model=None if moved is file else moved,
+        unreduced=unreduced,
     )
 
 

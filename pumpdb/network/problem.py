@@ -99,7 +99,8 @@ class Problem:
     actions and speed patterns set aside. `station_links` has the link index of each station's pumps; a count of n
     runs the first n. `break_seconds` is every time, after zero and up to the
     horizon's end, at which a step must end although EPANET alone might not end one: period boundaries, price changes
-    and changes of the profile's own demand multipliers.
+    and changes of the profile's own demand multipliers. Where `scenario` has a skeleton for its model, `unreduced` is
+    the scenario as it was given.
     """
 
     scenario: Scenario
@@ -114,6 +115,7 @@ class Problem:
     flows: FlowBounds = field(repr=False)
     history: History | None = None
     moved_model: ModelFile | None = field(default=None, repr=False)
+    unreduced: Scenario | None = field(default=None, repr=False)
 
     @property
     def model(self) -> ModelFile:

@@ -89,6 +89,9 @@ def test_a_build_records_the_error_and_explain_uses_the_full_model(tmp_path):
     error = find_manifest(tmp_path, "works").skeleton_error
     assert error["rejected_by_full_model"] == error["schedules"] > 0
     assert not pumpdb.explain(scenario, "1111").feasible
+    stored = pumpdb.Warehouse(tmp_path).scenario("works")
+    assert (stored.network.text, stored.skeleton) == (scenario.network.text, scenario.skeleton)
+    assert any("the full model rejects 1" in note for note in pumpdb.solve(scenario, engine="epanet").notes)
 
 
 def test_links_that_are_decided_or_limited_stay():
