@@ -394,4 +394,5 @@ class _Model:
         self.add("OPTIONS", "Headloss", self.formula)
         if "pda" in self.features:
             self.add("OPTIONS", "Demand Model PDA")
-            self.add("OPTIONS", "Required Pressure", self.pressure(48))
+            # Some days fall short of it, and some do not. Dead ends stand on higher ground.
+            self.add("OPTIONS", "Required Pressure", self.pressure(20 if "dead-ends" in self.features else 36))

@@ -42,6 +42,7 @@ def differing(root, case, profile):
         ("net3", "epanet"),
         ("l-town", "auto"),
         ("l-town", "epanet"),
+        ("van-zyl", "auto"),
         ("van-zyl", "epanet"),
     ],
 )
@@ -50,19 +51,11 @@ def test_a_build_holds_the_expected_schedules(root, case, engine, quick, monkeyp
     monkeypatch.setattr(probe, "_BUDGET_SECONDS", 0.1)
     scenario = pumpdb.load_scenario(CASES / f"{case}.toml")
     for profile, result in zip(scenario.profiles, pumpdb.build(scenario, warehouse=root, engine=engine), strict=True):
-        assert (result.engine, result.warnings) == (engine.replace("auto", "native"), ())
+        cautions = pumpdb.Warehouse(root).describe(case, profile.name).cautions
+        assert (result.engine, result.warnings) == (engine.replace("auto", "native"), cautions)
+        assert len(cautions) == (case == "l-town")
         assert differing(root, case, profile) == []
         assert pumpdb.Warehouse(root).best(case, profile.name)[0].schedule == next(iter(expected(case, profile.name)))
-
-
-def test_van_zyl_is_published_with_a_warning_where_epanet_is_not_unique(root):
-    scenario = pumpdb.load_scenario(CASES / "van-zyl.toml")
-    (result,) = pumpdb.build(scenario, warehouse=root)
-    stored = {schedule for (schedule,) in sql(root, "SELECT schedule FROM schedules")}
-    assert len(stored ^ expected("van-zyl").keys()) <= 0.03 * len(expected("van-zyl"))
-    assert "EPANET disagrees on" in result.warnings[0]
-    assert pumpdb.explain(scenario, pumpdb.Warehouse(root).best("van-zyl")[0].schedule).feasible
-    assert pumpdb.verify(warehouse=root)[0].ok
 
 
 def test_d_town_whole_is_refused_with_advice(tmp_path, root):

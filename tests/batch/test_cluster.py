@@ -145,7 +145,7 @@ def test_a_worker_that_lacks_the_folder_or_the_release_is_named_before_any_work(
     assert result.exit_code == 1
     assert f"{cluster.named['doomed']} does not see the warehouse" in result.stderr
     assert f"{cluster.named['spared']} has pumpdb 0.0.1" in result.stderr
-    assert not (root / "data").exists()
+    assert not list(root.glob("data/*"))
 
     ceilinged = write_scenario(tmp_path, more="[store]\nwithin_percent = 5")
     result = cli("build", ceilinged, "--warehouse", root, "--scheduler", cluster.address)

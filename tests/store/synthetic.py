@@ -28,7 +28,7 @@ def make_day(sizes=(3,), periods=24, **changes):
         "periods": periods,
         "period_seconds": 86_400 // periods,
         "start_clock_seconds": 0,
-        "units": {"flow": "CMH", "length": "m", "pressure": "m"},
+        "units": {"flow": "CMH", "length": "m", "pressure": "m", "volume": "m³"},
         "currency": "$",
         "limits": Limits(max_starts=periods),
         "prices": tuple((0.1, 0.2, 0.5, 0.3)[4 * period // periods] for period in range(periods)),

@@ -134,6 +134,8 @@ def test_a_guide_that_is_wrong_is_allowed_for_or_replaced(monkeypatch, error_ft,
     exact = Search(problem).cheapest().found.cost[0]
     monkeypatch.setattr(NativeSimulator, "run", flattering)
     monkeypatch.setattr(pursuit, "_MOST_SURPRISES", 1)
+    # A day accepted later in the same round would make up for the surprise.
+    monkeypatch.setattr(pursuit, "_JUDGED_A_ROUND", 1)
     found = optimised(problem, rounds=40)
     assert found.best()[0].verdict.cost == pytest.approx(exact, rel=5e-3)
     assert found.guides == {guide}
