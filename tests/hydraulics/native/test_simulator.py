@@ -214,6 +214,8 @@ def test_the_reference_day_of_each_large_case(name):
     simulator, verdict = NativeSimulator(problem), Judge(problem).verdict(schedule)
     all_on = [[len(station.pumps)] * 24 for station in problem.stations]
     trace = simulator.run(whole_days(simulator, [schedule, all_on]))
-    assert trace.solved.all()
+    assert trace.solved[0].all()
+    # With every pump on, full tanks can chatter until EPANET too is given up.
+    assert trace.solved[1].sum() >= Judge(problem).trace(all_on)[0].reached_seconds // 3600
     assert trace.cost[0].sum() == pytest.approx(verdict.cost, rel=1e-4)
     assert trace.level_ft[0, -1] == pytest.approx(verdict.end_levels_ft, abs=0.005)
