@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpdb.core.jit import inner
-from pumpdb.hydraulics.native.simd.lanes import WIDTH, four_columns, lane_table, rows
+from pumpdb.hydraulics.native.simd.lanes import WIDTH, four_columns, lane_table, rows, single, where
 from pumpdb.hydraulics.native.tables import Workspace
 
 LEAST_TERMS = 4
 """Fewer are padded with zeros, so that the usual ones need no loop."""
+_NARROW_NODES = 32
 
 
 class WarmStart(NamedTuple):
@@ -86,9 +87,21 @@ def start_from(warm_start: WarmStart, links: int, junctions: int, work: Workspac
 
 @inner
 def _find_cells(planes: np.ndarray, terms: np.ndarray, nodes: np.ndarray) -> None:
-    """A level at a time, so that the processor can overlap the lanes' look-ups."""
+    """A level at a time. Near the root it is quicker to try every plane on all lanes than to look up each lane's."""
+    table, node, first = rows(terms, 0), single(1), 1
+    while first < min(len(planes), _NARROW_NODES):
+        child = node + node
+        for candidate in range(first, 2 * first):
+            plane = planes[candidate]
+            sides = plane[0] + plane[1] * table[1] + plane[2] * table[2] + plane[3] * table[3]
+            for term in range(LEAST_TERMS, len(plane)):
+                sides += plane[term] * table[term]
+            child = where((node == candidate) & (sides > 0), 2 * candidate + 1, child)
+        node, first = child, 2 * first
+    # The first term is always one, so its row is spare.
+    table[0] = node
     for lane in range(WIDTH):
-        nodes[lane] = 1
+        nodes[lane] = np.int32(terms[0, lane])
     while nodes[0] < len(planes):
         for lane in range(WIDTH):
             plane = planes[nodes[lane]]
