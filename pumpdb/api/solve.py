@@ -213,7 +213,7 @@ class _Teller:
 
     def _solved(self, one: Candidate, proven: bool, rank: int = _MOST_STRESSED) -> Solved:
         decisions, fleet = self._problem.decisions, self._constraints.fleet
-        starts = [count for at in range(len(fleet.left)) for count in fleet.station_starts(at, one.table[at]) or (0,)]
+        starts = fleet.pump_starts(one.table)
         headroom: Headroom | None = self._stress.headroom(one.table) if rank == 0 else None
         fragile = (
             headroom.fragile if headroom else not self._stress.is_sturdy(one.table) if rank < _MOST_STRESSED else None

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from pumpdb.core.run_and_rest import Rows, Times, share_in_time
-from pumpdb.core.schedule import Counts, Station
 
 
 def rises(counts: Sequence[int], cyclic: bool) -> int:
@@ -23,20 +22,6 @@ def share(counts: Sequence[int], pumps: int, times: Times) -> Rows | None:
     if times.bind:
         return share_in_time(tuple(map(int, counts)), pumps, times, int(rises(counts, times.cyclic)))
     return tuple(map(tuple, _share(counts, pumps, times.cyclic)))
-
-
-def max_starts(counts: Counts, stations: Sequence[Station], cyclic: bool) -> int:
-    """Starts of the busiest pump: a station's rises shared evenly among its pumps, rounded up."""
-    return max(-(-rises(row, cyclic) // len(station.pumps)) for row, station in zip(counts, stations, strict=False))
-
-
-def assign(counts: Counts, stations: Sequence[Station], cyclic: bool) -> dict[str, str]:
-    """Which pump runs when (pump id to 0 and 1, one a period), with the busiest starting as rarely as possible."""
-    return {
-        pump: "".join(map(str, row))
-        for station_counts, station in zip(counts, stations, strict=False)
-        for pump, row in zip(station.pumps, _share(station_counts, len(station.pumps), cyclic), strict=True)
-    }
 
 
 def _share(counts: Sequence[int], pumps: int, cyclic: bool) -> list[list[int]]:

@@ -62,6 +62,10 @@ class Fleet:
         rows = None if self._too_many(station, counts) is not None else self._rows(station, counts, self.times[station])
         return None if rows is None else [rises(row, self._day.cyclic) for row in rows]
 
+    def pump_starts(self, counts: Counts) -> list[int]:
+        """The starts of every pump. A station that cannot run its part counts none."""
+        return [starts for at in range(len(self.left)) for starts in self.station_starts(at, counts[at]) or (0,)]
+
     def admits(self, counts: Counts, max_starts: float, max_total_starts: float = math.inf) -> bool:
         """Whether the pumps can run a schedule within their run and rest times and these limits."""
         total = 0

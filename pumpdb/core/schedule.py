@@ -185,11 +185,6 @@ def setting_text(setting: ValveSetting) -> str:
     return setting if isinstance(setting, str) else f"{setting:.10g}"
 
 
-def schedule_text(counts: Sequence[Sequence[int]]) -> str:
-    """Rows of pumps running as text. `Decisions.text` spells speeds and valves too."""
-    return "/".join("".join(map(str, station)) for station in counts)
-
-
 def costs_agree(cost: float, other: float) -> bool:
     """Whether two solvers' costs for a schedule are the same, to 1e-5 or a hundredth of the currency."""
     return abs(cost - other) <= max(0.01, 1e-5 * abs(cost))

@@ -127,6 +127,12 @@ class Problem:
         return self.decisions.stations
 
     @property
+    def opening_prices(self) -> Floats:
+        """As each period begins, the mean of the pumps' prices."""
+        begins = np.arange(self.decisions.periods) * self.decisions.period_seconds
+        return np.asarray(self.prices.per_kwh.mean(axis=0)[np.searchsorted(self.prices.start_seconds, begins, "right") - 1])
+
+    @property
     def first_period(self) -> int:
         """The first period that is still to be decided, and judged."""
         return self.history.periods if self.history else 0

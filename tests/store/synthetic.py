@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pumpdb.core.assignment import max_starts, rises
+from pumpdb.core.assignment import rises
+from pumpdb.core.fleet import Fleet
 from pumpdb.core.reasons import Reason
 from pumpdb.core.schedule import COST_DECIMALS
 from pumpdb.scenario.model import Horizon, Limits, ModelFile, Profile, Scenario, Station
@@ -49,6 +50,7 @@ def random_found(day, rows, seed=0):
     peak_kw = np.round(energy.max(axis=0) * ENERGY_UNIT_KWH * 3600 / day.period_seconds, 2)
     cost = sum(row * (price * ENERGY_UNIT_KWH) for row, price in zip(energy, day.prices, strict=True))
     starts = [[rises(row, day.limits.cyclic) for row in station.T.tolist()] for station in counts]
+    fleet = Fleet(day.decisions)
     return Found(
         counts,
         energy,
@@ -57,7 +59,7 @@ def random_found(day, rows, seed=0):
         peak_kw.astype(np.float32),
         np.round(random.uniform(0, 0.5, rows), 3).astype(np.float32),
         np.round(random.uniform(0, 9, rows), 2).astype(np.float32),
-        np.array([max_starts(one, day.stations, day.limits.cyclic) for one in counts.transpose(2, 0, 1).tolist()]),
+        np.array([max(fleet.pump_starts(one)) for one in counts.transpose(2, 0, 1).tolist()]),
         np.zeros(rows, np.float32),
     )
 

@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pumpdb.core.assignment import max_starts
-from pumpdb.core.schedule import schedule_text
+from pumpdb.core.fleet import Fleet
 from pumpdb.search.results import Estimate
 from pumpdb.store.format.columns import NO_LIMIT, Scales
 from pumpdb.store.lifecycle.integrity import faults
@@ -19,7 +18,7 @@ from tests.store.synthetic import make_day, publish_found, random_found, split
 
 
 def texts(found):
-    return [schedule_text(counts) for counts in found.counts.transpose(2, 0, 1).tolist()]
+    return ["/".join("".join(map(str, row)) for row in counts) for counts in found.counts.transpose(2, 0, 1).tolist()]
 
 
 def stored(manifest):
@@ -44,7 +43,7 @@ def test_keys_hold_the_schedule_and_sort_like_its_text(sizes, periods, seed):
     assert [day.columns.unpack(key) for key in keys] == texts(found)
     assert [day.columns.pack(text) for text in texts(found)] == keys
     assert [day.columns.unpack(key) for key in sorted(keys)] == sorted(texts(found))
-    starts = [max_starts(counts, day.stations, True) for counts in found.counts.transpose(2, 0, 1).tolist()]
+    starts = [max(Fleet(day.decisions).pump_starts(counts)) for counts in found.counts.transpose(2, 0, 1).tolist()]
     assert rows.summary[day.columns.summary.index("max_starts")].tolist() == starts
 
 

@@ -15,6 +15,7 @@ from pumpdb.network.limits import has_demand
 from pumpdb.network.model import Floats, Ints
 from pumpdb.network.problem import Problem
 from pumpdb.scenario.model import Robust
+from pumpdb.search.optimise import starts
 
 AT_LIMIT_FT = 1e-3
 _ROUNDINGS = (0.5, 0.2, 0.8, 0.01)
@@ -68,14 +69,12 @@ class Trials:
     @cached_property
     def pumps_running(self) -> Floats:
         """In the own day, by `[station, period]`."""
-        place = {pump.link: at for at, pump in enumerate(self.problem.network.pumps)}
-        return np.array([self.own.share[[place[x] for x in links]].sum(axis=0) for links in self.problem.station_links])
+        return starts.pumps_running(self.problem, self.own)
 
     @cached_property
     def imitations(self) -> list[Ints]:
         """The own day in whole periods, rounded in several ways so that each station keeps about its hours."""
-        totals = np.cumsum(np.pad(self.pumps_running, ((0, 0), (1, 0))), axis=1)
-        tables = (np.diff(np.floor(totals + offset), axis=1).astype(np.int64) for offset in _ROUNDINGS)
+        tables = (starts.in_whole_periods(self.pumps_running, offset).astype(np.int64) for offset in _ROUNDINGS)
         return list({table.tobytes(): table for table in tables}.values())
 
     @cached_property

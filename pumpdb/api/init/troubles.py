@@ -65,11 +65,11 @@ def _negative_pressures(trials: Trials) -> Iterator[str]:
     network, own, most = trials.problem.network, trials.own, trials.all_running
     negative = has_demand(network) & (own.least_pressure < 0)
     always = negative & (most.extremes.least_pressure < 0 if most else False)
-    for junctions, outlook in (
+    for junctions, meaning in (
         (negative & ~always, "No schedule may, so a feasible day may cost more than it."),
         (always, "So does a day with every pump on, and perhaps no schedule is feasible: check their elevations and "
          "demands, and the tanks and valves that feed them."),
     ):  # fmt: skip
         if len(found := np.flatnonzero(junctions)):
             names = [network.nodes.ids[x] for x in found[np.argsort(own.least_pressure[found])]]
-            yield f"The own day leaves junction(s) {listed(names)} cut off, or with a negative pressure. {outlook}"
+            yield f"The own day leaves junction(s) {listed(names)} cut off, or with a negative pressure. {meaning}"

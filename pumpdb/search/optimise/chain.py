@@ -41,6 +41,9 @@ class Tried(NamedTuple):
     def take(self, rows: Ints) -> "Tried":
         return Tried._make(column[rows] for column in self)
 
+    def one(self, row: int | np.integer) -> "Tried":
+        return self.take(np.array([row]))
+
 
 class Chain:
     """It moves on cost plus penalties. A limit's penalty rises while it is broken and eases while it is kept, so the
@@ -62,7 +65,7 @@ class Chain:
         self._model: LinearModel | None = None
         tried = self._run(*_mended(guide, starts))
         self.here = self.first = self._robustly(tried.take(np.argsort(self._merit(tried), kind="stable")))
-        self.here = self._home = self.here.take(self._merit(self.here).argmin()[None])
+        self.here = self._home = self.here.one(self._merit(self.here).argmin())
 
     def step(self) -> Tried:
         """Take one round, and return what it tried."""
@@ -130,7 +133,7 @@ class Chain:
         for simulator in self.guide.others:
             day = self.guide.days(tried.plans, simulator)
             # Where the guide gives up on another day, nothing is known, and the judge will tell.
-            known = day.solved.all(axis=1)[:, None] | (simulator.name == "epanet")
+            known = day.solved.all(axis=1, keepdims=True) | (simulator.name == "epanet")
             gaps = np.minimum(gaps, np.where(known & self.goal.robust, self.goal.gaps(day), plain))
         tried = tried._replace(gaps=gaps)
         best = self._merit(tried).argmin()
@@ -145,7 +148,7 @@ class Chain:
         if lost or merit[best] < self._merit(self.here)[0] + slack:
             changed = int((tried.plans[best] != self.here.plans[0]).sum())
             self._radius = max(self._radius**0.6 * changed**0.4, 3.0) if changed else self._radius
-            self._settle(tried.take(np.array([best])))
+            self._settle(tried.one(best))
         else:
             self._radius = max(0.8 * self._radius, 3.0)
         standing = np.where(shortfall > 0, 1e6 * goal.scale + 1e3 * shortfall, tried.cost)
@@ -156,7 +159,7 @@ class Chain:
         if standing.min() < self._epoch_record - 1e-3 * goal.scale:
             self._epoch_record, self._stalled = standing.min(), 0
         if standing.min() < self._record:
-            self._record, self._home = standing.min(), tried.take(standing.argmin()[None])
+            self._record, self._home = standing.min(), tried.one(standing.argmin())
         broken = np.bincount(goal.group, (self.here.gaps[0] < self.margin - _ROUNDING) & goal.binding) > 0
         steering = self._most_boost == 0
         self._boost = (self._boost * np.where(broken, _RAISE, _EASE)).clip(_LEAST_BOOST, self._most_boost)
@@ -175,6 +178,8 @@ class Chain:
         random, count = self._random, len(plans)
         between = partial(self._between, count=count)
 
+        forced: np.ndarray
+        radius: np.ndarray
         if kind == "explore":
             radius = between(max(self._radius / 3, 2), 3 * self._radius + 2)
             forced = random.integers(0, 3, count) * (radius < 24)

@@ -111,11 +111,12 @@ class Goal:
         self._prices, self.demand_charge = prices, problem.prices.demand_charge
         self._spent = float(past.cost.sum() if prices is None else past.energy_kwh @ prices[: past.periods])
         dearest = float(np.abs(problem.prices.per_kwh if prices is None else prices).max()) or 1.0
-        pump_kw = np.mean([_rough_kw(pump.heads, pump.power_hp) for pump in problem.network.pumps])
+        pump_kw = float(np.mean([_rough_kw(pump.heads, pump.power_hp) for pump in problem.network.pumps]))
         self.scale = float(dearest * pump_kw * problem.decisions.period_seconds / 3600)
         """About what one pump costs for a period at the dearest price."""
         families = [*self._levels(constraints, dearest), *self._others(constraints, dearest, pump_kw)]
-        self._families, limits, weights, groups, gravities, robust = [], [], [], [], [], []
+        self._families, limits, weights, gravities, robust = [], [], [], [], []
+        groups: list[Ints] = []
         for family in families:
             shape = family.measure(day).shape[1:]
             limit = np.broadcast_to(family.limit, shape).ravel()

@@ -1,6 +1,6 @@
 """The annealer's random moves. Each changes a plan in place, and lists what it changed so that it can be undone."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,7 +91,7 @@ def _change(
         period = wanted if wanted >= 0 else terms.first_free + draw(seed, periods - terms.first_free)
         way = 2 * draw(seed, 2) - 1
         if at_a_switch and 0 <= period - way < periods and attempt < _TRIES - 2:
-            option = np.int64(row[period - way])
+            option: Any = np.int64(row[period - way])
         else:
             option = draw(seed, terms.column.shape[2])
         if option != row[period] and terms.column[unit, period, option] >= 0:

@@ -187,7 +187,7 @@ def _on_water(problem: Problem, verdict: Verdict, snapshots: list) -> Iterator[_
 
 def _on_filters(constraints: Constraints, table: Counts, verdict: Verdict) -> Iterator[tuple[str, str]]:
     filters, fleet = constraints.filters, constraints.fleet
-    starts = [count for at in range(len(fleet.left)) for count in fleet.station_starts(at, table[at]) or (0,)]
+    starts = fleet.pump_starts(table)
     measures = [
         ("--max-starts ", "the most starts of a pump", max(starts), filters.max_starts),
         ("--max-total-starts ", "the starts of all pumps", sum(starts), filters.max_total_starts),

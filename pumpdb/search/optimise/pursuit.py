@@ -126,7 +126,7 @@ class Pursuit:
         shortfall = chain.shortfall(tried)
         order = np.lexsort([tried.cost, shortfall.round(6)])
         for at in order[:1]:
-            short = round(float(chain.shortfall(tried.take(at[None]), caution=0)[0]), 6)
+            short = round(float(chain.shortfall(tried.one(at), caution=0)[0]), 6)
             if self.nearest is None or (short, tried.cost[at]) < self.nearest[:2]:
                 self.nearest = Attempt(short, float(tried.cost[at]), self.space.table(tried.plans[at]))
         feasible, allowance = order[shortfall[order] == 0], self._top and _JUDGED_A_ROUND + self._top // 2
@@ -134,7 +134,7 @@ class Pursuit:
             if not allowance or (len(self._costs) >= self._top and tried.cost[at] >= self._costs[-1]):
                 break
             if (key := tried.plans[at].tobytes()) not in self._asked and not chain.shortfall(
-                one := tried.take(at[None])
+                one := tried.one(at)
             ):
                 self._asked.add(key)
                 self._ask(one)

@@ -49,7 +49,7 @@ def _ladders(problem: Problem, cheapest: Judged) -> list[list[Question]]:
     """Each kind of question, from the mildest to the hardest."""
     table, verdict = cheapest
     network, fleet = problem.network, Fleet(problem.decisions, (), None)
-    starts = [count for at in range(len(fleet.left)) for count in fleet.station_starts(at, table[at]) or (0,)]
+    starts = fleet.pump_starts(table)
     depth = (
         min((tank.max_level_ft - tank.min_level_ft for tank in network.tanks), default=0) * network.units.length_per_ft
     )
@@ -82,14 +82,9 @@ def _clocks(problem: Problem) -> list[int]:
     return [start + period * decisions.period_seconds for period in range(decisions.periods)]
 
 
-def _own_prices(problem: Problem) -> Floats:
-    begins = np.arange(problem.decisions.periods) * problem.decisions.period_seconds
-    return problem.prices.per_kwh.mean(axis=0)[np.searchsorted(problem.prices.start_seconds, begins, "right") - 1]
-
-
 def _dearest_window(problem: Problem) -> Window:
     """The first stretch at the highest price, or the evening if there is no dear time."""
-    dear = (prices := _own_prices(problem)) == prices.max()
+    dear = (prices := problem.opening_prices) == prices.max()
     if dear.all():
         return _EVENING
     first = int(dear.argmax())
@@ -99,7 +94,7 @@ def _dearest_window(problem: Problem) -> Window:
 
 def _other_tariffs(problem: Problem) -> Iterator[Floats]:
     """Flat, a solar trough, two peaks, cheap nights, and the scenario's own at other hours."""
-    own, hours = _own_prices(problem), np.array(_clocks(problem)) % DAY_SECONDS / 3600
+    own, hours = problem.opening_prices, np.array(_clocks(problem)) % DAY_SECONDS / 3600
     mean = float(abs(own).mean()) or 1.0
 
     def bump(hour: float, width: float) -> Floats:
@@ -114,7 +109,7 @@ def _other_tariffs(problem: Problem) -> Iterator[Floats]:
 
 
 def _random_prices(problem: Problem, random: np.random.Generator) -> Floats:
-    own, turn = _own_prices(problem), 2 * np.pi * np.array(_clocks(problem)) / DAY_SECONDS
+    own, turn = problem.opening_prices, 2 * np.pi * np.array(_clocks(problem)) / DAY_SECONDS
     waves = sum(random.normal(0, 0.5 / cycles) * np.cos(cycles * turn + random.uniform(0, 7)) for cycles in (1, 2, 3))
     mean, kept = float(abs(own).mean()) or 1.0, random.random() ** 2
     return (kept * own + (1 - kept) * mean) * np.exp(waves + random.normal(0, 0.05, len(own)))

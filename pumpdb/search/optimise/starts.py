@@ -15,21 +15,28 @@ _ROUNDINGS = (0.5, 0.2, 0.8)
 def first_schedules(problem: Problem, own: OwnRun) -> list[Counts]:
     """They need keep no limit. Speeds and valves stand as near as they can to the own day's."""
     decisions = problem.decisions
-    place = {pump.link: at for at, pump in enumerate(problem.network.pumps)}
-    members = [[place[link] for link in links] for links in problem.station_links]
-    running = np.array([own.share[pumps].sum(axis=0) for pumps in members])
-    speeds = np.array([own.speed[pumps].max(axis=0) for pumps in members])
-    # Rounding the running total keeps each station's hours.
-    totals = np.cumsum(np.pad(running, ((0, 0), (1, 0))), axis=1)
-    days = [np.diff(np.floor(totals + offset), axis=1) for offset in _ROUNDINGS]
-
-    sizes = np.array([[len(pumps)] for pumps in members])
-    begins = np.arange(decisions.periods) * decisions.period_seconds
-    prices = problem.prices.per_kwh.mean(axis=0)[np.searchsorted(problem.prices.start_seconds, begins, "right") - 1]
-    dearness = np.argsort(np.argsort(prices, kind="stable")) / decisions.periods
+    speeds = np.array([own.speed[pumps].max(axis=0) for pumps in _members(problem)])
+    days = [in_whole_periods(pumps_running(problem, own), offset) for offset in _ROUNDINGS]
+    sizes = np.array([[len(station.pumps)] for station in problem.stations])
+    dearness = np.argsort(np.argsort(problem.opening_prices, kind="stable")) / decisions.periods
     days += [sizes * (dearness < share) for share in _CHEAPEST_SHARES]
     days += [np.ceil(sizes * share) * np.ones(decisions.periods) for share in _STEADY_SHARES]
     return [_table(problem, np.minimum(day, sizes), np.where(speeds > 0, speeds, 1), own) for day in days]
+
+
+def pumps_running(problem: Problem, own: OwnRun) -> Floats:
+    """In the own day, the mean by `[station, period]`."""
+    return np.array([own.share[pumps].sum(axis=0) for pumps in _members(problem)])
+
+
+def in_whole_periods(running: Floats, offset: float) -> Floats:
+    """Rounding the running total, up from `1 - offset`, keeps each station's hours."""
+    return np.diff(np.floor(np.cumsum(np.pad(running, ((0, 0), (1, 0))), axis=1) + offset), axis=1)
+
+
+def _members(problem: Problem) -> list[list[int]]:
+    place = {pump.link: at for at, pump in enumerate(problem.network.pumps)}
+    return [[place[link] for link in links] for links in problem.station_links]
 
 
 def _table(problem: Problem, running: Floats, speeds: Floats, own: OwnRun) -> Counts:
