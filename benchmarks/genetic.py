@@ -25,7 +25,7 @@ from pumpdb.network.bind import bind
 from pumpdb.network.problem import Problem
 from pumpdb.search.constraints import Constraints
 from pumpdb.search.optimise.goal import Goal
-from pumpdb.search.optimise.guide import Guide, Threads
+from pumpdb.search.optimise.guide import Batches, Guide
 from pumpdb.search.optimise.space import Space
 from pumpdb.search.optimise.starts import first_schedules
 
@@ -79,7 +79,7 @@ def evolve(problem: Problem, seconds: float) -> tuple[float, int]:
                 least = min(least, verdict.cost)
 
     with ThreadPoolExecutor(worker_count(None)) as executor:
-        threads = Threads(lambda: False, executor)
+        threads = Batches(lambda: False, executor)
         guide = Guide(space, make_simulator(problem, "epanet"), [], past_of(problem).levels_ft, threads, 5)
         goal = Goal(space.constraints, guide.days(starts[:1]))
         first = np.resize(starts, (_MEMBERS, starts[0].size)).astype(np.int64)

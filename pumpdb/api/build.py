@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pumpdb.batch import options
 from pumpdb.batch.options import Allowance, Place
 from pumpdb.batch.reports import BuildResult, Listener
-from pumpdb.batch.run import Run
+from pumpdb.batch.run import BatchRun
 from pumpdb.core.errors import InputError
 from pumpdb.scenario.model import Scenario
 from pumpdb.store.format.files import digest
@@ -48,7 +48,7 @@ def build(
     sources = list(scenarios) if isinstance(scenarios, Iterable) and not isinstance(scenarios, str) else [scenarios]
     profiles = options.names_of(profiles)
     with ExitStack() as stack:
-        run = Run(
+        run = BatchRun(
             writer=stack.enter_context(Writer(options.warehouse_root(warehouse), "build")),
             stack=stack,
             profiles=profiles,

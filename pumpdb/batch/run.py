@@ -43,7 +43,7 @@ _CATALOG_SHARE = 0.05
 
 
 @dataclass
-class Run:
+class BatchRun:
     """The arguments of `pumpdb.build`. `command` tells this run from others, should it be forced and interrupted."""
 
     writer: Writer

@@ -40,11 +40,11 @@ def price_options(
     where: files.WhereOption = None,
     per: files.PerOption = None,
     timezone: files.TimezoneOption = None,
-) -> "Prices":
-    return Prices(tariff, demand_charge, date, column, where or [], per, timezone)
+) -> "PriceOptions":
+    return PriceOptions(tariff, demand_charge, date, column, where or [], per, timezone)
 
 
-class Prices(NamedTuple):
+class PriceOptions(NamedTuple):
     """The options that re-price."""
 
     tariff: Path | None
@@ -79,7 +79,7 @@ def question(
     *,
     profile: Profiles = None,
     filters: Filters,
-    prices: Prices,
+    prices: PriceOptions,
     forecast: Forecast = None,
     forecast_column: files.ForecastColumnOption = None,
     forecast_where: files.ForecastWhereOption = None,

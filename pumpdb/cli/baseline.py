@@ -2,7 +2,7 @@
 
 import typer
 
-from pumpdb.cli.asking import Prices, price_options
+from pumpdb.cli.asking import PriceOptions, price_options
 from pumpdb.cli.common import NO_MATCH, Format, FormatOption, ProfileOption
 from pumpdb.cli.day_report import print_day
 from pumpdb.cli.explain import FileArgument
@@ -14,7 +14,7 @@ def baseline(
     file: FileArgument,
     profile: ProfileOption = None,
     *,
-    prices: Prices,
+    prices: PriceOptions,
     output: FormatOption = Format.TABLE,
 ) -> None:
     """Run the own day, with the model's own controls in charge: what every saving is measured against.

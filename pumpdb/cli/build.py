@@ -21,7 +21,7 @@ from pumpdb.core.errors import InputError
 _DURATION = re.compile(r"(?:(\d+(?:\.\d+)?)h)?(?:(\d+(?:\.\d+)?)m(?:in)?)?(?:(\d*\.?\d+)s?)?", re.ASCII)
 
 
-class Engine(StrEnum):
+class EngineName(StrEnum):
     AUTO = "auto"
     NATIVE = "native"
     EPANET = "epanet"
@@ -31,7 +31,7 @@ ProfilesOption = Annotated[
     list[str] | None, typer.Option("--profile", metavar="P", help="Only this profile; may repeat. Default: all.")
 ]
 EngineOption = Annotated[
-    Engine, typer.Option("--engine", help="The hydraulic solver. auto takes native wherever it can.")
+    EngineName, typer.Option("--engine", help="The hydraulic solver. auto takes native wherever it can.")
 ]
 WorkersOption = Annotated[int | None, typer.Option("--workers", metavar="N", help="Threads. Default: every core.")]
 MaxRowsOption = Annotated[
@@ -46,7 +46,7 @@ MaxHoursOption = Annotated[
 def build(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", readable=False, help="Scenario files.")],
     profile: ProfilesOption = None,
-    engine: EngineOption = Engine.AUTO,
+    engine: EngineOption = EngineName.AUTO,
     workers: WorkersOption = None,
     scheduler: Annotated[
         str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on Dask, as in tcp://host:8786.")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pumpdb.batch import options
-from pumpdb.cli.build import Engine, EngineOption, MaxHoursOption, MaxRowsOption, ProfilesOption, WorkersOption
+from pumpdb.cli.build import EngineName, EngineOption, MaxHoursOption, MaxRowsOption, ProfilesOption, WorkersOption
 from pumpdb.cli.common import DEFAULT_WAREHOUSE, Format, FormatOption, WarehouseOption, note, print_rows, say
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ _VERDICTS = {True: "within the limits", False: "too big: it would be refused", N
 def check(
     file: Annotated[Path, typer.Argument(metavar="FILE", readable=False, help="A scenario file.")],
     profile: ProfilesOption = None,
-    engine: EngineOption = Engine.AUTO,
+    engine: EngineOption = EngineName.AUTO,
     workers: WorkersOption = None,
     max_rows: MaxRowsOption = options.MAX_ROWS,
     max_hours: MaxHoursOption = options.MAX_HOURS,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pumpdb.cli.asking import Prices, price_options
+from pumpdb.cli.asking import PriceOptions, price_options
 from pumpdb.cli.common import NO_MATCH, Format, FormatOption, ProfileOption
 from pumpdb.cli.day_report import print_day
 from pumpdb.cli.options import SoFar, WithoutPump, option, takes
@@ -26,7 +26,7 @@ def explain(
     schedule: ScheduleArgument,
     profile: ProfileOption = None,
     *,
-    prices: Prices,
+    prices: PriceOptions,
     without_pump: WithoutPump = None,
     so_far: SoFar = None,
     levels: Annotated[

@@ -25,7 +25,7 @@ def export(
         str | None,
         option("--levels", metavar="T1=3.1,T2=2.4|FILE", help="The levels measured at the end of --so-far."),
     ] = None,
-    prices: asking.Prices,
+    prices: asking.PriceOptions,
     warehouse: WarehouseOption = DEFAULT_WAREHOUSE,
 ) -> None:
     """Write a schedule as a model that EPANET runs, or as a switching list.

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pumpdb.cli.asking import Prices, price_options
-from pumpdb.cli.build import Engine, EngineOption, WorkersOption, caught_signals, duration_seconds
+from pumpdb.cli.asking import PriceOptions, price_options
+from pumpdb.cli.build import EngineName, EngineOption, WorkersOption, caught_signals, duration_seconds
 from pumpdb.cli.common import (
     DEFAULT_WAREHOUSE,
     NO_MATCH,
@@ -40,7 +40,7 @@ class Method(StrEnum):
 def solve(
     file: Annotated[Path, typer.Argument(metavar="FILE", readable=False, help="A scenario file.")],
     filters: Filters,
-    prices: Prices,
+    prices: PriceOptions,
     profile: ProfileOption = None,
     levels: Annotated[
         str | None,
@@ -58,7 +58,7 @@ def solve(
         Method, typer.Option("--method", help="The exact search, the optimiser, or whichever suits.")
     ] = Method.AUTO,
     seed: Annotated[int, typer.Option("--seed", metavar="N", help="The same seed repeats the optimiser's search.")] = 0,
-    engine: EngineOption = Engine.AUTO,
+    engine: EngineOption = EngineName.AUTO,
     workers: WorkersOption = None,
     warehouse: WarehouseOption = DEFAULT_WAREHOUSE,
     output: FormatOption = Format.TABLE,

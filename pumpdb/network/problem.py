@@ -130,7 +130,9 @@ class Problem:
     def opening_prices(self) -> Floats:
         """As each period begins, the mean of the pumps' prices."""
         begins = np.arange(self.decisions.periods) * self.decisions.period_seconds
-        return np.asarray(self.prices.per_kwh.mean(axis=0)[np.searchsorted(self.prices.start_seconds, begins, "right") - 1])
+        return np.asarray(
+            self.prices.per_kwh.mean(axis=0)[np.searchsorted(self.prices.start_seconds, begins, "right") - 1]
+        )
 
     @property
     def first_period(self) -> int:

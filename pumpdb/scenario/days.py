@@ -13,13 +13,13 @@ from pumpdb.scenario.model import (
 from pumpdb.scenario.series.reading import read_multipliers, read_prices
 from pumpdb.scenario.series.result import DaySeries
 from pumpdb.scenario.series.selection import OPTIONS, Selection
-from pumpdb.scenario.table import MAX_MAGNITUDE, Table
+from pumpdb.scenario.table import MAX_MAGNITUDE, TomlTable
 
 MAX_DAY = 366
 MAX_PROFILES = 1000
 
 
-def tariff_of(table: Table, folder: Path) -> Tariff:
+def tariff_of(table: TomlTable, folder: Path) -> Tariff:
     prices: tuple[float, ...] | None = None
     if "prices" in table and "file" in table:
         table.fail("prices", "and tariff.file are both given. Keep one.")
@@ -38,7 +38,7 @@ def tariff_of(table: Table, folder: Path) -> Tariff:
     )
 
 
-def _day_slices(table: Table, key: str, least: float) -> tuple[float, ...]:
+def _day_slices(table: TomlTable, key: str, least: float) -> tuple[float, ...]:
     values = table.numbers(key, least)
     if DAY_SECONDS % (60 * len(values)):
         table.fail(
@@ -49,7 +49,9 @@ def _day_slices(table: Table, key: str, least: float) -> tuple[float, ...]:
     return values
 
 
-def _day_file(table: Table, key: str, folder: Path, read: Callable[[Path, None, Selection], DaySeries]) -> DaySeries:
+def _day_file(
+    table: TomlTable, key: str, folder: Path, read: Callable[[Path, None, Selection], DaySeries]
+) -> DaySeries:
     path = table.path(key, folder, '"day.csv"')
     chosen = {option: table.values.get(option) for option in OPTIONS}
     try:
@@ -60,13 +62,13 @@ def _day_file(table: Table, key: str, folder: Path, read: Callable[[Path, None, 
         return read(path, None, selection)
 
 
-def _check_nothing_chosen(table: Table, example: str) -> None:
+def _check_nothing_chosen(table: TomlTable, example: str) -> None:
     for option in OPTIONS:
         if option in table:
             table.fail(option, f"chooses within a file, but none is named. Remove it, or add: {example}")
 
 
-def profiles_of(top: Table, folder: Path) -> tuple[Profile, ...]:
+def profiles_of(top: TomlTable, folder: Path) -> tuple[Profile, ...]:
     tables = top.tables("profiles", MAX_PROFILES)
     profiles = []
     for table in tables:
@@ -91,9 +93,9 @@ def profiles_of(top: Table, folder: Path) -> tuple[Profile, ...]:
     return tuple(profiles) or (Profile(),)
 
 
-def _check_distinct(tables: list[Table], names: Iterable[str]) -> None:
+def _check_distinct(tables: list[TomlTable], names: Iterable[str]) -> None:
     """Names that become folders must differ on a file system that ignores case."""
-    first: dict[str, Table] = {}
+    first: dict[str, TomlTable] = {}
     for table, name in zip(tables, names, strict=True):
         if (other := first.setdefault(name.casefold(), table)) is not table:
             table.fail(

@@ -11,13 +11,13 @@ from pumpdb.scenario.model import (
     Limits,
     PumpCap,
 )
-from pumpdb.scenario.table import MAX_MAGNITUDE, Table
+from pumpdb.scenario.table import MAX_MAGNITUDE, TomlTable
 
 MAX_CAPS = 1000
 MAX_FLOW_LIMITS = 100
 
 
-def limits_of(table: Table, stations: tuple[Station, ...]) -> Limits:
+def limits_of(table: TomlTable, stations: tuple[Station, ...]) -> Limits:
     pressures, levels = '{ "55" = 42, "*" = 20 }', '{ "65" = 66.8 }'
     limits = Limits(
         max_starts=table.whole("max_starts", Limits.max_starts, least=0, most=1000),
@@ -38,7 +38,7 @@ def limits_of(table: Table, stations: tuple[Station, ...]) -> Limits:
     return limits
 
 
-def _end_level(table: Table) -> Literal["initial", "free"] | Mapping[str, float]:
+def _end_level(table: TomlTable) -> Literal["initial", "free"] | Mapping[str, float]:
     if isinstance(table.values.get("end_level"), Mapping):
         return table.by_id("end_level", '{ "65" = 68.0 }', least=0) or "initial"
     if str(value := table.values.get("end_level", "initial")).strip().lower() not in ("initial", "free"):
@@ -46,7 +46,7 @@ def _end_level(table: Table) -> Literal["initial", "free"] | Mapping[str, float]
     return "free" if table.choice("end_level", ("initial", "free")) == "free" else "initial"
 
 
-def _flow_limit(table: Table) -> FlowLimit:
+def _flow_limit(table: TomlTable) -> FlowLimit:
     table.require("link", '"P7"')
     limit = FlowLimit(
         link=table.name("link"),
@@ -62,7 +62,7 @@ def _flow_limit(table: Table) -> FlowLimit:
     return limit
 
 
-def _check_order(table: Table, key: str, least: Mapping[str, float], other: str, most: Mapping[str, float]) -> None:
+def _check_order(table: TomlTable, key: str, least: Mapping[str, float], other: str, most: Mapping[str, float]) -> None:
     for node, value in least.items():
         if node in most and value > most[node]:
             table.fail(
@@ -71,7 +71,7 @@ def _check_order(table: Table, key: str, least: Mapping[str, float], other: str,
             )
 
 
-def _cap(table: Table, stations: tuple[Station, ...]) -> PumpCap:
+def _cap(table: TomlTable, stations: tuple[Station, ...]) -> PumpCap:
     table.require("during", '"17:00-21:00"')
     table.require("pumps", "1")
     if not isinstance(during := table.values["during"], str):

@@ -17,7 +17,7 @@ from pumpdb.scenario.model import (
     Skeleton,
 )
 from pumpdb.scenario.syntax import read_toml
-from pumpdb.scenario.table import MAX_MAGNITUDE, Table
+from pumpdb.scenario.table import MAX_MAGNITUDE, TomlTable
 
 MAX_PERIODS = 96
 MAX_HOURS = 168
@@ -29,7 +29,7 @@ MAX_SEARCH_MINUTES = 10_000
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     """Read a scenario file, and the model and CSV files that it names. Raises InputError for anything unusable."""
     file = Path(path)
-    return _scenario(Table(read_toml(file), str(file)), file.parent, file)
+    return _scenario(TomlTable(read_toml(file), str(file)), file.parent, file)
 
 
 def make_scenario(network: Any, **keys: Any) -> Scenario:
@@ -39,10 +39,10 @@ def make_scenario(network: Any, **keys: Any) -> Scenario:
 
         make_scenario("wntr:Net1", limits={"max_starts": 2}, tariff={"prices": [0.08, 0.15, 0.3, 0.08]})
     """
-    return _scenario(Table({"network": network, **keys}, "scenario"), Path(), None)
+    return _scenario(TomlTable({"network": network, **keys}, "scenario"), Path(), None)
 
 
-def _scenario(top: Table, folder: Path, file: Path | None) -> Scenario:
+def _scenario(top: TomlTable, folder: Path, file: Path | None) -> Scenario:
     top.require("network", '"model.inp"')
     horizon = _horizon(top.table("horizon"))
     stations = _stations(top)
@@ -69,7 +69,7 @@ def _scenario(top: Table, folder: Path, file: Path | None) -> Scenario:
     )
 
 
-def _network(top: Table, folder: Path) -> ModelFile:
+def _network(top: TomlTable, folder: Path) -> ModelFile:
     value, encoding = top.values["network"], None
     if "encoding" in top:
         encoding = top.name("encoding")
@@ -86,7 +86,7 @@ def _network(top: Table, folder: Path) -> ModelFile:
         return model_file.read_model(path, encoding)
 
 
-def _horizon(table: Table) -> Horizon:
+def _horizon(table: TomlTable) -> Horizon:
     hours = table.number("hours", 24, least=0, most=MAX_HOURS)
     period_minutes = table.whole("period_minutes", 60, least=1, most=MAX_HOURS * 60)
     periods, rest = divmod(round(hours * 3600), period_minutes * 60)
@@ -108,7 +108,7 @@ def _horizon(table: Table) -> Horizon:
     return Horizon(periods, period_minutes * 60, step_seconds)
 
 
-def _stations(top: Table) -> tuple[Station, ...]:
+def _stations(top: TomlTable) -> tuple[Station, ...]:
     tables = top.tables("stations", MAX_STATIONS)
     stations: list[Station] = []
     homes: dict[str, str] = {}
@@ -131,7 +131,7 @@ def _stations(top: Table) -> tuple[Station, ...]:
     return tuple(stations)
 
 
-def _valves(top: Table) -> tuple[Valve, ...]:
+def _valves(top: TomlTable) -> tuple[Valve, ...]:
     valves: list[Valve] = []
     example = '["closed", "open"]'
     for table in top.tables("valves", MAX_VALVES):
@@ -144,17 +144,17 @@ def _valves(top: Table) -> tuple[Valve, ...]:
     return tuple(valves)
 
 
-def _robust(table: Table) -> Robust | None:
+def _robust(table: TomlTable) -> Robust | None:
     minutes = table.optional("step_minutes", least=0.1, most=MAX_HOURS * 60)
     robust = Robust(table.number("demand_percent", 0, least=0, most=100), round(60 * minutes) if minutes else None)
     return None if robust == Robust() else robust
 
 
-def _search(table: Table) -> SearchOptions:
+def _search(table: TomlTable) -> SearchOptions:
     minutes = table.number("minutes", SearchOptions.minutes, least=0.001, most=MAX_SEARCH_MINUTES)
     return SearchOptions(table.choice("method", ("enumerate", "optimise", "auto")), minutes)
 
 
-def _skeleton(table: Table) -> Skeleton:
+def _skeleton(table: TomlTable) -> Skeleton:
     table.require("max_diameter", "150")
     return Skeleton(table.number("max_diameter", 0, least=0), table.ids("keep"))

@@ -43,7 +43,7 @@ _REPEATED = ("stations", "valves", "limits.max_pumps", "limits.flows", "profiles
 Choice = TypeVar("Choice", bound=str)
 
 
-class Table:
+class TomlTable:
     """One table of a scenario. `kind` is its entry in KEYS; `place` also says which one, as in `profiles[2]`."""
 
     def __init__(self, values: Mapping[str, Any], source: str, kind: str = "", place: str = "") -> None:
@@ -74,13 +74,13 @@ class Table:
         if key not in self:
             self.fail(key, f"is missing. Add it, as in: {key} = {example}")
 
-    def table(self, key: str) -> "Table":
+    def table(self, key: str) -> "TomlTable":
         values, kind = self.values.get(key, {}), _joined(self.kind, key)
         if not isinstance(values, Mapping):
             self.refuse(key, values, f"a table, headed [{kind}] with single brackets")
-        return Table(values, self.source, kind, kind)
+        return TomlTable(values, self.source, kind, kind)
 
-    def tables(self, key: str, most: int) -> list["Table"]:
+    def tables(self, key: str, most: int) -> list["TomlTable"]:
         if key not in self:
             return []
         entries, kind = as_list(self.values[key]), _joined(self.kind, key)
@@ -88,7 +88,7 @@ class Table:
             self.refuse(key, self.values[key], f"tables, each headed [[{kind}]] with double brackets")
         if len(entries) > most:
             self.fail(key, f"has {len(entries):,} entries. Give at most {most:,}.")
-        return [Table(entry, self.source, kind, f"{kind}[{number}]") for number, entry in enumerate(entries, 1)]
+        return [TomlTable(entry, self.source, kind, f"{kind}[{number}]") for number, entry in enumerate(entries, 1)]
 
     def number(self, key: str, default: float, least: float, most: float = MAX_MAGNITUDE) -> float:
         return self._number(key, self.values.get(key, default), least, most)

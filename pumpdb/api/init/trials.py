@@ -41,7 +41,7 @@ class Extremes(NamedTuple):
         return cls(run.lowest_ft, run.highest_ft, run.end_ft, run.least_pressure, run.greatest_pressure)
 
 
-class Tried(NamedTuple):
+class Trial(NamedTuple):
     """A schedule and its day."""
 
     table: Ints
@@ -78,23 +78,23 @@ class Trials:
         return list({table.tobytes(): table for table in tables}.values())
 
     @cached_property
-    def feasible_imitations(self) -> list[Tried]:
+    def feasible_imitations(self) -> list[Trial]:
         if not self.is_sound or self.own.verdict.solutions > _LONG_DAY_SOLUTIONS:
             return []
         return [tried for table in self.imitations if (tried := self._try(table)).verdict.feasible]
 
     @cached_property
-    def imitation(self) -> Tried | None:
+    def imitation(self) -> Trial | None:
         """Of the feasible ones, one that costs no more than the own day if any does, ending nearest to its levels."""
 
-        def rank(tried: Tried) -> tuple[bool, float]:
+        def rank(tried: Trial) -> tuple[bool, float]:
             short = np.maximum(self.own.end_ft - tried.extremes.end_ft, 0) / self.depth_ft
             return tried.verdict.cost > self.own.verdict.cost * (1 + 1e-6), float(short.sum())
 
         return min(self.feasible_imitations, key=rank, default=None)
 
     @cached_property
-    def all_running(self) -> Tried | None:
+    def all_running(self) -> Trial | None:
         """Every scheduled pump on all day, which shows what more pumping would not mend."""
         if self.own.verdict.solutions > _LONG_DAY_SOLUTIONS:
             return None
@@ -169,7 +169,7 @@ class Trials:
     def _judge(self) -> Judge:
         return Judge(self.problem, compiled=False)
 
-    def _try(self, table: Ints) -> Tried:
+    def _try(self, table: Ints) -> Trial:
         network = self.problem.network
         verdict, snapshots, last = self._judge.trace(table)
         foot, count = network.units.length_per_ft, network.nodes.junctions
@@ -177,4 +177,4 @@ class Trials:
         heads = np.array([snapshot.heads[:count] for snapshot in snapshots] or [np.full(count, np.nan)])
         pressures = (heads / foot - network.nodes.elevation_ft[:count]) * network.units.pressure_per_ft
         extremes = (levels_ft.min(axis=0), levels_ft.max(axis=0), levels_ft[-1], pressures.min(axis=0))
-        return Tried(table, verdict, Extremes(*extremes, pressures.max(axis=0)))
+        return Trial(table, verdict, Extremes(*extremes, pressures.max(axis=0)))

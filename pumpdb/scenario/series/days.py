@@ -19,7 +19,7 @@ _HOUR = 3600
 
 
 @dataclass(frozen=True)
-class Day:
+class ChosenDay:
     """One day's rows. `dates` is its date, or both where the day or the month may come first; `label` spells it.
 
     `step_seconds` is the usual time from row to row, where the day was cut from a longer file.
@@ -33,7 +33,7 @@ class Day:
     notes: tuple[str, ...] = ()
 
 
-def one_day(clocks: Clocks, selection: Selection) -> Day:
+def one_day(clocks: Clocks, selection: Selection) -> ChosenDay:
     """The day chosen, or the only one."""
     if not clocks.dates:
         return _day_by_heading(clocks, selection) or _day_by_title(clocks, selection)
@@ -65,7 +65,7 @@ def one_day(clocks: Clocks, selection: Selection) -> Day:
         unsure = bool(others) and not selection.date
         dates = tuple(one[written[0]] for one in found) if unsure else (date,)
         step = _usual_step(marks) if many and clocks.times else None
-        return Day(clocks.take(rows), dates, written[0] if unsure else str(date), many, step, notes)
+        return ChosenDay(clocks.take(rows), dates, written[0] if unsure else str(date), many, step, notes)
     if not selection.date and clocks.times and span < DAY_SECONDS:
         if clocks.in_utc and len(calendar) > 1:
             raise clocks.times[0].error(
@@ -74,13 +74,13 @@ def one_day(clocks: Clocks, selection: Selection) -> Day:
                 f"Give {selection.spell('timezone')}, such as Europe/Paris.",
             )
         note = f"Its 24 hours run past midnight: the early hours are those of {max(counts)}."
-        return Day(clocks, (), f"{first} to {max(counts)}", notes=(*notes, note))
+        return ChosenDay(clocks, (), f"{first} to {max(counts)}", notes=(*notes, note))
     choices = sorted({*counts, *(day for one in others for day in one.values())})
     problem = f"has no rows for {selection.date}" if selection.date else f"has rows for {len(counts):,} dates"
     raise selection.undecided(f"{file} {problem}.", "date", map(str, choices))
 
 
-def check_whole(day: Day, selection: Selection) -> None:
+def check_whole(day: ChosenDay, selection: Selection) -> None:
     """The first or last day of a long file may be cut short, and must not pass for a tariff with few changes."""
     if not day.step_seconds or len(day.clocks.times) > 1:
         return
@@ -146,7 +146,7 @@ def _check_as_long_as_its_neighbours(file: str, date: dt.date, counts: Counter[d
         )
 
 
-def _day_by_heading(clocks: Clocks, selection: Selection) -> Day | None:
+def _day_by_heading(clocks: Clocks, selection: Selection) -> ChosenDay | None:
     """In a table with a column for each day."""
     table = clocks.rest
     dated = {
@@ -169,19 +169,19 @@ def _day_by_heading(clocks: Clocks, selection: Selection) -> Day | None:
         raise selection.undecided(f"{table.file} {problem}.", "date", choices)
     rest = table.having(column for column in table.columns if column in chosen or column not in dated)
     column, date = next(iter(chosen.items()))
-    return Day(replace(clocks, rest=rest), (date,), str(selection.date or dated[column]), len(dated) > 1)
+    return ChosenDay(replace(clocks, rest=rest), (date,), str(selection.date or dated[column]), len(dated) > 1)
 
 
-def _day_by_title(clocks: Clocks, selection: Selection) -> Day:
+def _day_by_title(clocks: Clocks, selection: Selection) -> ChosenDay:
     """The rows have no dates, but the text above them may."""
     written = dates_among(clocks.rest.above)
     dates = tuple(dict.fromkeys(calendar[text] for text in written for calendar in calendars([text])))
     if not selection.date:
-        return Day(clocks, dates, str(dates[0]) if len(dates) == 1 else " or ".join(written[:2]))
+        return ChosenDay(clocks, dates, str(dates[0]) if len(dates) == 1 else " or ".join(written[:2]))
     if not dates:
         note = f"It has no dates, so nothing shows that it is for {selection.date}."
-        return Day(clocks, (selection.date,), notes=(note,))
+        return ChosenDay(clocks, (selection.date,), notes=(note,))
     if selection.date not in dates:
         problem = f"{clocks.rest.file} is dated {written[0]}, not {selection.date}."
         raise selection.undecided(problem, "date", map(str, dates))
-    return Day(clocks, (selection.date,), str(selection.date))
+    return ChosenDay(clocks, (selection.date,), str(selection.date))

@@ -14,7 +14,7 @@ from pumpdb.scenario.series.cells import Number
 from pumpdb.scenario.series.choosing import MULTIPLIERS, PRICES, Kind, row_across, rows_where
 from pumpdb.scenario.series.clock_change import change_on, through_a_changed_day
 from pumpdb.scenario.series.clocks import find_clocks
-from pumpdb.scenario.series.days import Day, check_whole, one_day
+from pumpdb.scenario.series.days import ChosenDay, check_whole, one_day
 from pumpdb.scenario.series.files import Source, name_of, read_sheets
 from pumpdb.scenario.series.result import DaySeries
 from pumpdb.scenario.series.roles import roles
@@ -34,7 +34,7 @@ class _Read:
 
     values: list[Decimal]
     column: Column
-    day: Day
+    day: ChosenDay
     notes: tuple[str, ...]
 
 

@@ -15,7 +15,7 @@ from pumpdb.search.results import StoppedError
 Result = TypeVar("Result")
 
 
-class Threads(NamedTuple):
+class Batches(NamedTuple):
     """Where a chain's batches run. With no `executor`, they run in the caller's thread."""
 
     should_stop: Callable[[], bool]
@@ -42,7 +42,7 @@ class Guide:
         plain: Simulator,
         others: Sequence[Simulator],
         start_ft: Floats,
-        threads: Threads,
+        threads: Batches,
         piece: int,
     ) -> None:
         self.space, self.plain, self.others, self.threads = space, plain, others, threads

@@ -33,7 +33,7 @@ _FLOW_KEYS = {
 }
 
 
-class Nearest(NamedTuple):
+class NearestDay(NamedTuple):
     """`broken` has a sentence for each limit. `changes` are scenario keys or options that would admit the day."""
 
     table: Counts
@@ -65,7 +65,7 @@ class _Finding(NamedTuple):
     sentence: str
 
 
-def nearest_day(constraints: Constraints, table: Counts) -> Nearest:
+def nearest_day(constraints: Constraints, table: Counts) -> NearestDay:
     """Run a schedule to the end of every day that it is judged on."""
     problem, filters = constraints.problem, constraints.filters
     worst: dict[tuple[str, str], _Finding] = {}
@@ -104,7 +104,7 @@ def nearest_day(constraints: Constraints, table: Counts) -> Nearest:
     elif not admissible:
         changes = []
     beyond_pumping = () if changes or not broken else tuple(_beyond_pumping(problem, table))
-    return Nearest(table, verdicts[0], tuple(broken), tuple(changes), beyond_pumping)
+    return NearestDay(table, verdicts[0], tuple(broken), tuple(changes), beyond_pumping)
 
 
 def _beyond_pumping(problem: Problem, table: Counts) -> Iterator[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from pumpdb.core.schedule import COST_DECIMALS, Counts
 from pumpdb.hydraulics.simulators import choose_simulator
 from pumpdb.search.constraints import Constraints
-from pumpdb.search.optimise.guide import Threads
+from pumpdb.search.optimise.guide import Batches
 from pumpdb.search.optimise.pursuit import Hydraulics, Judged, Pursuit
 from pumpdb.search.results import StoppedError
 
@@ -42,7 +42,7 @@ class Optimiser:
         abandoned = threading.Event()
         chains = len(self._seeds)
         with ThreadPoolExecutor(chains) as outer, ThreadPoolExecutor(self._workers) as inner:
-            threads = Threads(lambda: abandoned.is_set() or should_stop(), inner if self._workers > chains else None)
+            threads = Batches(lambda: abandoned.is_set() or should_stop(), inner if self._workers > chains else None)
 
             def pursue(index: int) -> None:
                 random, told = np.random.default_rng(self._seeds[index]), 0

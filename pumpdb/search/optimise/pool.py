@@ -16,7 +16,7 @@ from pumpdb.hydraulics.epanet.own_day import own_run
 from pumpdb.hydraulics.simulators import choose_simulator
 from pumpdb.network.problem import Problem
 from pumpdb.search.constraints import Constraints, sturdy_problem
-from pumpdb.search.optimise.guide import Threads
+from pumpdb.search.optimise.guide import Batches
 from pumpdb.search.optimise.nearest import nearest_day
 from pumpdb.search.optimise.pursuit import Hydraulics, Judged, Pursuit
 from pumpdb.search.optimise.questions import Question, mixed_question, standing_questions
@@ -142,7 +142,7 @@ class _Explorer:
         """While the pool is empty it goes on to the deadline, since no other question could be answered either."""
         hydraulics, until = self._sturdy if question.sturdy else self._plain, working_clock() + seconds
         plain = hydraulics is self._plain and question.prices is None and question.filters == Question().filters
-        threads = Threads(lambda: self._should_stop() or working_clock() > deadline)
+        threads = Batches(lambda: self._should_stop() or working_clock() > deadline)
         constraints = Constraints(hydraulics.problem, question.filters)
         pursuit = Pursuit(hydraulics, constraints, self.random, threads, prices=question.prices)
         with suppress(StoppedError):

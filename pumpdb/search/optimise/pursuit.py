@@ -19,7 +19,7 @@ from pumpdb.network.problem import Problem
 from pumpdb.search.constraints import Constraints
 from pumpdb.search.optimise.chain import Chain, Tried
 from pumpdb.search.optimise.goal import Goal
-from pumpdb.search.optimise.guide import Guide, Threads
+from pumpdb.search.optimise.guide import Batches, Guide
 from pumpdb.search.optimise.space import Plan, Space
 from pumpdb.search.results import StoppedError
 
@@ -75,7 +75,7 @@ class Pursuit:
         hydraulics: Hydraulics,
         constraints: Constraints,
         random: np.random.Generator,
-        threads: Threads,
+        threads: Batches,
         *,
         top: int = 1,
         prices: Floats | None = None,
@@ -133,9 +133,7 @@ class Pursuit:
         for at in feasible:
             if not allowance or (len(self._costs) >= self._top and tried.cost[at] >= self._costs[-1]):
                 break
-            if (key := tried.plans[at].tobytes()) not in self._asked and not chain.shortfall(
-                one := tried.one(at)
-            ):
+            if (key := tried.plans[at].tobytes()) not in self._asked and not chain.shortfall(one := tried.one(at)):
                 self._asked.add(key)
                 self._ask(one)
                 allowance -= 1

@@ -7,7 +7,7 @@ from pumpdb.core.headroom import STURDY_PERCENT
 Column = tuple[str, str, str]
 
 
-class Relation(NamedTuple):
+class SqlRelation(NamedTuple):
     kind: str
     comment: str
     columns: list[Column]
@@ -30,7 +30,7 @@ _COST = ("cost", "DOUBLE", "The whole day's cost in builds.currency, with the de
 _PLAN = ("plan", "VARCHAR", "The plan's id. Within a scenario, ids sort in the order of choosing.")
 
 RELATIONS = {
-    "schedules": Relation(
+    "schedules": SqlRelation(
         "VIEW",
         "Every stored feasible schedule. Filter by scenario and profile to read only their files.",
         [
@@ -45,7 +45,7 @@ RELATIONS = {
             ("pressure_margin", "DOUBLE", "The nearest a pressure comes to a limit, in builds.pressure_unit, or NULL."),
         ],
     ),
-    "schedule_periods": Relation(
+    "schedule_periods": SqlRelation(
         "VIEW",
         "One row for each period of each schedule. Filter by cost too: it is many times the size of schedules.",
         [
@@ -57,7 +57,7 @@ RELATIONS = {
             _COST,
         ],
     ),
-    "schedule_stations": Relation(
+    "schedule_stations": SqlRelation(
         "VIEW",
         "One row for each station in each period of each schedule. Filter by cost too.",
         [
@@ -70,7 +70,7 @@ RELATIONS = {
             _COST,
         ],
     ),
-    "schedule_valves": Relation(
+    "schedule_valves": SqlRelation(
         "VIEW",
         "One row for each scheduled valve in each period of each schedule. Filter by cost too.",
         [
@@ -82,7 +82,7 @@ RELATIONS = {
             _COST,
         ],
     ),
-    "headroom": Relation(
+    "headroom": SqlRelation(
         "TABLE",
         "The forecast error that the cheapest schedules, and the cheapest sturdy ones, withstand.",
         [
@@ -94,7 +94,7 @@ RELATIONS = {
             ("fragile", "BOOLEAN", f"Whether either headroom is under {STURDY_PERCENT:g}%."),
         ],
     ),
-    "builds": Relation(
+    "builds": SqlRelation(
         "TABLE",
         "One row for each scenario and profile.",
         [
@@ -133,7 +133,7 @@ RELATIONS = {
             ("robust_step_minutes", "DOUBLE", "The finer hydraulic step that [robust] holds them to, or NULL."),
         ],
     ),
-    "stations": Relation(
+    "stations": SqlRelation(
         "TABLE",
         "The stations of each build.",
         [
@@ -147,7 +147,7 @@ RELATIONS = {
             ("min_rest_minutes", "DOUBLE", "The shortest rest of each pump, or 0."),
         ],
     ),
-    "valves": Relation(
+    "valves": SqlRelation(
         "TABLE",
         "The valves and pipes that each build's schedules set.",
         [
@@ -158,12 +158,12 @@ RELATIONS = {
             ("max_changes", "INTEGER", "The scenario's limit on its changes, or NULL."),
         ],
     ),
-    "periods": Relation(
+    "periods": SqlRelation(
         "TABLE",
         "The periods of each build.",
         [*_BUILD, *_PERIOD, ("price", "DOUBLE", "The price per kWh; a mean unless builds.plain_prices.")],
     ),
-    "search_stats": Relation(
+    "search_stats": SqlRelation(
         "TABLE",
         "The search's partial schedules by period and outcome. Sum over reasons for a period's totals.",
         [
@@ -175,7 +175,7 @@ RELATIONS = {
             ("pruned", "BIGINT", "Those given up for this reason."),
         ],
     ),
-    "plans": Relation(
+    "plans": SqlRelation(
         "VIEW",
         "Every plan that was put in force. Its figures are EPANET's, in its first profile.",
         [
@@ -203,7 +203,7 @@ RELATIONS = {
             ("comment", "VARCHAR", "What the operator wrote."),
         ],
     ),
-    "plan_levels": Relation(
+    "plan_levels": SqlRelation(
         "VIEW",
         "Each tank's expected level at the end of each period of a plan.",
         [

@@ -8,7 +8,7 @@ from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.hydraulics.simulators import make_simulator
 from pumpdb.search.constraints import Constraints
 from pumpdb.search.optimise.goal import Goal
-from pumpdb.search.optimise.guide import Guide, Threads
+from pumpdb.search.optimise.guide import Batches, Guide
 from pumpdb.search.optimise.linear import LinearModel
 from pumpdb.search.optimise.space import Space
 from tests.networks import generated_problem, random_schedules
@@ -19,7 +19,7 @@ FEATURES = [(), ("level-control", "prv"), ("rules", "demand-charge"), ("full-tan
 def guided(seed, features, engine):
     problem = generated_problem(seed, features, periods=5, limits={"max_starts": 5, "max_pumps": []})
     space = Space(Constraints(problem))
-    guide = Guide(space, make_simulator(problem, engine), [], past_of(problem).levels_ft, Threads(lambda: False), 32)
+    guide = Guide(space, make_simulator(problem, engine), [], past_of(problem).levels_ft, Batches(lambda: False), 32)
     tables = random_schedules(problem, 60, seed)
     plans = np.array([space.plan(table) for table in tables])
     return problem, tables, plans, guide, Goal(space.constraints, guide.days(plans[:1]))
