@@ -12,11 +12,12 @@ from benchmarks.harness import SHARED, Row
 from pumpdb.core.bundled import SCENARIOS
 from pumpdb.hydraulics.choose import make_engine
 from pumpdb.network.bind import bind
-from pumpdb.scenario.load import load_scenario, make_scenario
+from pumpdb.scenario.load import make_scenario
 from pumpdb.scenario.model import ModelFile
 from pumpdb.search.exact.tree import Tree
+from tests.searching import problem_of
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 class Timed:
@@ -56,7 +57,7 @@ def compare(problem, width):
         (
             walk(problem, native, width)[0],
             walk(problem, epanet, max(width // 64, 4))[0],
-            np.divide(*mean_day(problem, days)),
+            np.divide(*mean_day(problem, days, 0.3)),
         )
         for _ in range(ROUNDS)
     ]
@@ -91,14 +92,11 @@ def town(junctions):
     return ModelFile("town.inp", "\n".join(lines))
 
 
-def problem_of(scenario):
-    return bind(scenario, scenario.profile())
-
-
 def growth_row():
     sizes, seconds = [], []
     for junctions in (100, 400, 1600, 6400):
-        problem = problem_of(make_scenario(town(junctions), tariff={"prices": [0.1]}))
+        scenario = make_scenario(town(junctions), tariff={"prices": [0.1]})
+        problem = bind(scenario, scenario.profile())
         engine = make_engine(problem, "native")
         sizes.append(len(problem.network.links.ids))
         seconds.append(min(walk(problem, engine, 256)[0] for _ in range(ROUNDS)))
@@ -108,7 +106,7 @@ def growth_row():
 
 
 def measure(workspace: Path) -> list[Row]:
-    native, epanet, bare = compare(problem_of(load_scenario(SCENARIOS / "anytown-paper-3.toml")), 16_384)
+    native, epanet, bare = compare(problem_of(SCENARIOS / "anytown-paper-3.toml"), 16_384)
     rows = [
         ratio_row("a solution of Any Town, `native` to optimised EPANET called from compiled code", 120, native, bare),
         ratio_row("a solution of Any Town, `native` to the `epanet` engine", 40, native, epanet),
@@ -116,7 +114,7 @@ def measure(workspace: Path) -> list[Row]:
     for name, case, width in (("Net3", "net3", 2048), ("L-TOWN", "l-town", 256)):
         work, file = f"a solution of {name}, `native` to the `epanet` engine", SHARED / "cases" / f"{case}.toml"
         if file.is_file():
-            native, epanet, _ = compare(problem_of(load_scenario(file)), width)
+            native, epanet, _ = compare(problem_of(file), width)
             rows.append(ratio_row(work, 15, native, epanet))
         else:
             rows.append(Row(work, "15 times", "not run: the shared cases are absent", None))

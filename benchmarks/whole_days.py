@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.engines import ROUNDS
 from benchmarks.epanet_speed import mean_day
 from benchmarks.harness import SHARED, Row
 from pumpdb.hydraulics.native.simulator import NativeSimulator
@@ -17,7 +16,7 @@ from tests.searching import problem_of
 LARGE = SHARED / "cases" / "large"
 MARKED = ("d-town-controls", "richmond", "net6")
 BY_SIZE = ("ky14", "d-town-rules", "d-town-controls", "richmond", "ky4", "micropolis", "net6")
-LANES, EPANET_DAYS = 256, 8
+ROUNDS, LANES, EPANET_DAYS = 3, 256, 8
 
 
 def days_of(problem, name):

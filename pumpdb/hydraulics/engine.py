@@ -1,4 +1,4 @@
-"""What both engines offer to the searches. Neither knows of counts: `Problem.decided` turns them into settings."""
+"""What both engines offer to the searches. `Problem.decided` turns a schedule's digits into settings."""
 
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -82,8 +82,8 @@ class Engine(Protocol):
     def initial(self) -> Floats:
         """The state at the start of the problem's `first_period`, as one column."""
 
-    def advance(self, period: int, counts: tuple[int, ...], states: Floats) -> Outcome:
-        """Run one period with `counts`, a digit for each row of the schedule, judging every rule of feasibility that
+    def advance(self, period: int, digits: tuple[int, ...], states: Floats) -> Outcome:
+        """Run one period with `digits`, one for each row of the schedule, judging every rule of feasibility that
         applies within a period. End levels, volumes, changes of flow, starts and `max_pumps` are the search's."""
 
 
@@ -91,7 +91,7 @@ class Engine(Protocol):
 class Enclosing(Protocol):
     """An engine that can support the search's bounds."""
 
-    def envelopes(self, period: int, counts: tuple[int, ...], boxes: int | None = None) -> list[Envelope] | None:
+    def envelopes(self, period: int, digits: tuple[int, ...], boxes: int | None = None) -> list[Envelope] | None:
         """A period's envelopes in order of time, or None where nothing can be guaranteed.
 
         `boxes` is their number along each tank's range; by default, as many as take a fraction of a second in all.

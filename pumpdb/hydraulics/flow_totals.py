@@ -32,10 +32,10 @@ class FlowTotals:
         """See `Engine.initial`."""
         return np.vstack([self._engine.initial(), np.zeros((2 * self._links, 1))])
 
-    def advance(self, period: int, counts: tuple[int, ...], states: Floats) -> Outcome:
+    def advance(self, period: int, digits: tuple[int, ...], states: Floats) -> Outcome:
         """See `Engine.advance`."""
         problem, own = self._problem, len(states) - 2 * self._links
-        outcome = self._engine.advance(period, counts, states[:own])
+        outcome = self._engine.advance(period, digits, states[:own])
         volume_ft3, before_cfs = np.split(states[own:], 2)
         reason = outcome.reason.copy()
         flow_cfs = np.where(reason == Reason.OK, outcome.flow_cfs, 0.0)

@@ -23,11 +23,11 @@ class Replanning:
         """See `Engine.initial`."""
         return self._engine.initial()
 
-    def advance(self, period: int, counts: tuple[int, ...], states: Floats) -> Outcome:
+    def advance(self, period: int, digits: tuple[int, ...], states: Floats) -> Outcome:
         """See `Engine.advance`."""
         past, size = self._past, states.shape[1]
         if period >= past.periods:
-            return self._engine.advance(period, counts, states)
+            return self._engine.advance(period, digits, states)
         return Outcome(
             states=states.copy(),
             reason=np.zeros(size, np.uint8),

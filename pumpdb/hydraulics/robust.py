@@ -25,14 +25,14 @@ class RobustEngine:
         """See `Engine.initial`."""
         return np.vstack(self._firsts)
 
-    def advance(self, period: int, counts: tuple[int, ...], states: Floats) -> Outcome:
+    def advance(self, period: int, digits: tuple[int, ...], states: Floats) -> Outcome:
         """See `Engine.advance`."""
-        plain = self._plain.advance(period, counts, states[self._rows[0]])
+        plain = self._plain.advance(period, digits, states[self._rows[0]])
         after, reason, solutions = np.zeros_like(states), plain.reason.copy(), plain.solutions
         after[self._rows[0]] = plain.states
         for engine, rows in zip(self._others, self._rows[1:], strict=True):
             if len(alive := np.flatnonzero(reason == Reason.OK)):
-                outcome = engine.advance(period, counts, states[rows].take(alive, axis=1))
+                outcome = engine.advance(period, digits, states[rows].take(alive, axis=1))
                 after[rows, alive], reason[alive] = outcome.states, outcome.reason
                 solutions += outcome.solutions
         return plain._replace(states=after, reason=reason, solutions=solutions)

@@ -32,13 +32,13 @@ class EpanetEngine:
         state[2 * len(network.tanks) + resume.REPLAY] = _has_valve_set_to_zero(network)
         return state
 
-    def advance(self, period: int, counts: tuple[int, ...], states: Floats) -> Outcome:
-        """Run one period of each state with `counts`, a digit for each row of the schedule."""
+    def advance(self, period: int, digits: tuple[int, ...], states: Floats) -> Outcome:
+        """Run one period of each state with `digits`, one for each row of the schedule."""
         problem = self._problem
         if states.ndim != 2 or len(states) != self._rows or not problem.first_period <= period < len(self._settings):
             raise ValueError(f"States of shape {states.shape} in period {period} are not this engine's.")
         settings = self._settings.copy()
-        settings[period] = problem.decided.settings(counts)
+        settings[period] = problem.decided.settings(digits)
         states = np.require(states, np.float64, ["C", "W"])
         size = states.shape[1]
         sums = (np.zeros(size) for _ in range(5))

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pumpdb.core.units import KW_PER_HP
+from pumpdb.hydraulics.epanet.allowances import FLOW_TOLERANCE_CFS
 from pumpdb.hydraulics.epanet.brims import never_shut
 from pumpdb.hydraulics.native import tables as t
 from pumpdb.hydraulics.native.elements import pipes, pumps
@@ -43,7 +44,8 @@ class Layout:
         passive[[*self._controlled, *self._decided, *(one.link for one in premises if one.link >= 0)]] = False
         is_shut = links.state == LinkState.CLOSED
         plain, shut = (set(np.flatnonzero(passive & which).tolist()) for which in (~is_shut, is_shut))
-        watched, limited = {one.node for one in (*network.controls, *premises)} - {-1}, set(problem.flows.link.tolist())
+        watched = ({control.node for control in network.controls} | {premise.node for premise in premises}) - {-1}
+        limited = set(problem.flows.link.tolist())
         self.trimmed = Trimmed(problem, plain - limited, shut - limited, watched)
         self.devices = sorted(self.trimmed.ends.keys() - plain, key=lambda link: (links.kind[link], link))
         self.device_of = {link: device for device, link in enumerate(self.devices)}
@@ -120,7 +122,7 @@ class Layout:
         still += [link for link in self.devices if kinds[link] == LinkKind.TCV and link not in self._controlled]
         forgetful = self._decided.union(still)
         on_level_or_time = [one for one in network.controls if not 0 <= one.node < network.nodes.junctions]
-        flows, slack = self.problem.flows, t.FLOW_TOLERANCE_CFS
+        flows, slack = self.problem.flows, FLOW_TOLERANCE_CFS
         limited = zip(map(self.links.index, flows.link), flows.min_cfs - slack, flows.max_cfs + slack, strict=True)
         return t.NetworkArrays(
             junctions=len(self.junctions),

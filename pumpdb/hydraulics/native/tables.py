@@ -62,7 +62,6 @@ PUMP = record(
     drop_ft="f8",
     exponent="f8",
     design_cfs="f8",
-    max_cfs="f8",
     heads_first="i4",
     heads_stop="i4",
     efficiency_first="i4",

@@ -41,10 +41,10 @@ class Filtered:
         """See `Engine.initial`."""
         return np.vstack([self._engine.initial(), np.zeros((len(self._during), 1))])
 
-    def advance(self, period: int, counts: tuple[int, ...], states: Floats) -> Outcome:
+    def advance(self, period: int, digits: tuple[int, ...], states: Floats) -> Outcome:
         """See `Engine.advance`."""
         constraints, own = self._constraints, len(states) - len(self._during)
-        outcome = self._engine.advance(period, counts, states[:own])
+        outcome = self._engine.advance(period, digits, states[:own])
         passed = outcome.reason == Reason.OK
         spent = np.rint(np.where(passed, outcome.energy_kwh, 0.0) * self._units_per_kwh)
         energy = states[own:] + np.outer(self._during[:, period], spent)

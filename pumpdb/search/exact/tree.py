@@ -172,14 +172,14 @@ class Tree:
     ) -> Frontier:
         """Run the children whose verdict from `screen` is OK, put in their own, and return those that stand."""
         children, tried = np.zeros(len(parents) + 1, np.uint32), []
-        for choice, counts in enumerate(self.choices):
+        for choice, digits in enumerate(self.choices):
             if count := len(parents) - np.count_nonzero(verdict[choice]):
                 chosen, states = np.empty(count + 1, np.uint32), np.empty((len(frontier.states), count))
                 pick(verdict[choice], parents.start, frontier.states, chosen, states)
                 for first in range(0, count, self._batch):
                     _obey(should_stop)
                     batch = np.ascontiguousarray(states[:, first : first + self._batch])
-                    outcome = self.engine.advance(period, counts, batch)
+                    outcome = self.engine.advance(period, digits, batch)
                     record(self.tables, period, outcome, chosen[first:], verdict[choice], children[1:])
                     tally.solutions += outcome.solutions
                     tried.append((choice, outcome, chosen[first:]))

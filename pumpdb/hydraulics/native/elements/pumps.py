@@ -29,10 +29,10 @@ USUAL_LIFT_FT = 100
 def head_law(pump: Pump) -> dict[str, float]:
     """The fields of a PUMP record that describe its head. One design point stands for EPANET's three."""
     if pump.kind == "constant-power":
-        law = (CONSTANT_POWER, math.inf, CFS_FT_PER_HP * pump.power_hp, -1.0, 1.0, math.inf)
+        law = (CONSTANT_POWER, math.inf, CFS_FT_PER_HP * pump.power_hp, -1.0, 1.0)
     elif pump.kind == "custom":
         (first_cfs, first_ft), (last_cfs, _) = pump.heads[0], pump.heads[-1]
-        law = (CUSTOM_CURVE, first_ft, 0.0, 1.0, (first_cfs + last_cfs) / 2, last_cfs)
+        law = (CUSTOM_CURVE, first_ft, 0.0, 1.0, (first_cfs + last_cfs) / 2)
     else:
         points = pump.heads
         if len(points) == 1:
@@ -40,9 +40,8 @@ def head_law(pump: Pump) -> dict[str, float]:
         (_, shutoff_ft), (design_cfs, design_ft), (far_cfs, far_ft) = points
         drop_ft = shutoff_ft - design_ft
         exponent = math.log((shutoff_ft - far_ft) / drop_ft) / math.log(far_cfs / design_cfs)
-        max_cfs = design_cfs * (shutoff_ft / drop_ft) ** (1 / exponent)
-        law = (POWER_FUNCTION, shutoff_ft, drop_ft, exponent, design_cfs, max_cfs)
-    return dict(zip(("kind", "shutoff_ft", "drop_ft", "exponent", "design_cfs", "max_cfs"), law, strict=True))
+        law = (POWER_FUNCTION, shutoff_ft, drop_ft, exponent, design_cfs)
+    return dict(zip(("kind", "shutoff_ft", "drop_ft", "exponent", "design_cfs"), law, strict=True))
 
 
 @inner

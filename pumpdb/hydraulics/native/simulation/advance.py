@@ -18,9 +18,9 @@ from pumpdb.hydraulics.native.simulation.tables import (
     PEAK_KW,
     STEPS,
     STOP_SECONDS,
-    Day,
+    DayArrays,
+    Measures,
     Progress,
-    Tally,
 )
 from pumpdb.hydraulics.native.tables import FLOW_TOLERANCE_CFS, OPEN, STALLED, ZERO_FLOW_CFS, NetworkArrays, Workspace
 
@@ -28,10 +28,10 @@ from pumpdb.hydraulics.native.tables import FLOW_TOLERANCE_CFS, OPEN, STALLED, Z
 @inner
 def advance(
     network: NetworkArrays,
-    day: Day,
+    day: DayArrays,
     work: Workspace,
     progress: Progress,
-    tally: Tally,
+    measures: Measures,
     intervals: np.ndarray,
     due: Mask,
     frozen: Mask,
@@ -41,7 +41,7 @@ def advance(
     A solution with `frozen` statuses counts as a fault, since water may be running the wrong way in it.
     """
     tanks.measure_inflows(network, work, due)
-    _measure_heads(day, work, progress, tally, intervals, due)
+    _measure_heads(day, work, progress, measures, intervals, due)
     power_kw, cost_per_hour = power_and_cost(network, work, progress.prices)
     faults = _faults(network, work) + where(frozen, 1, 0)
     for limit in range(len(network.flow_limits)):
@@ -52,13 +52,13 @@ def advance(
     step = until_a_control(network, work, begin, tanks.until_a_tank_limit(network, work, step))
     lost_ft3 = double(0.0)
     for tank in range(len(network.tanks)):
-        _measure_level(network, work, tally, tank, due)
+        _measure_level(network, work, measures, tank, due)
         beyond_ft3 = work.volume[tank] + work.inflow[tank] * step - network.tanks[tank].max_ft3
         lost_ft3 += day.loses[tank] * where(beyond_ft3 > work.inflow[tank], larger(beyond_ft3, 0), 0)
     end = fill_under_rules(network, day.rules, work, progress.forcing, progress.truth, begin, step, due)
     progress.seconds[0] = end
 
-    hours, sums = (end - begin) * (1 / 3600), tally.sums
+    hours, sums = (end - begin) * (1 / 3600), measures.sums
     sums[ENERGY_KWH] += where(due, power_kw * hours, 0)
     sums[COST] += where(due, cost_per_hour * hours, 0)
     sums[PEAK_KW] = larger(where(due, power_kw, 0), sums[PEAK_KW])
@@ -66,30 +66,30 @@ def advance(
     sums[LOST_FT3] += where(due, lost_ft3 * (end - begin) / step, 0)
     sums[STEPS] += where(due, 1, 0)
     for tank in range(len(network.tanks)):
-        _measure_level(network, work, tally, tank, due)
+        _measure_level(network, work, measures, tank, due)
     for limit in range(len(network.flow_limits)):
         flow = progress.reported[limit]
-        tally.least_cfs[limit] = smaller(where(due, flow, np.inf), tally.least_cfs[limit])
-        tally.most_cfs[limit] = larger(where(due, flow, -np.inf), tally.most_cfs[limit])
-        tally.mean_cfs[limit] += where(due, flow * (end - begin) / day.period_seconds, 0)
+        measures.least_cfs[limit] = smaller(where(due, flow, np.inf), measures.least_cfs[limit])
+        measures.most_cfs[limit] = larger(where(due, flow, -np.inf), measures.most_cfs[limit])
+        measures.mean_cfs[limit] += where(due, flow * (end - begin) / day.period_seconds, 0)
 
 
 @inner
-def _measure_level(network: NetworkArrays, work: Workspace, tally: Tally, tank: int, due: Mask) -> None:
-    tally.level_ft[tank] = level_ft = tanks.tank_head(network, work, tank) - network.tanks[tank].floor_ft
-    tally.lowest_ft[tank] = smaller(where(due, level_ft, np.inf), tally.lowest_ft[tank])
-    tally.highest_ft[tank] = larger(where(due, level_ft, -np.inf), tally.highest_ft[tank])
+def _measure_level(network: NetworkArrays, work: Workspace, measures: Measures, tank: int, due: Mask) -> None:
+    measures.level_ft[tank] = level_ft = tanks.tank_head(network, work, tank) - network.tanks[tank].floor_ft
+    measures.lowest_ft[tank] = smaller(where(due, level_ft, np.inf), measures.lowest_ft[tank])
+    measures.highest_ft[tank] = larger(where(due, level_ft, -np.inf), measures.highest_ft[tank])
 
 
 @inner
 def _measure_heads(
-    day: Day, work: Workspace, progress: Progress, tally: Tally, intervals: np.ndarray, due: Mask
+    day: DayArrays, work: Workspace, progress: Progress, measures: Measures, intervals: np.ndarray, due: Mask
 ) -> None:
     """A bound is looked up lane by lane only where, at its tightest, it would be the zone's nearest so far."""
     limits, index = day.head_limits, 0
     while index < len(limits):
         gap = limits[index].gap
-        least_ft = where(due, single(tally.gap_ft[gap]), -np.inf)
+        least_ft = where(due, single(measures.gap_ft[gap]), -np.inf)
         while index < len(limits) and limits[index].gap == gap:
             signed_ft = limits[index].sign * work.head[limits[index].node]
             if any_lane(signed_ft - limits[index].tightest_ft < least_ft):
@@ -97,7 +97,7 @@ def _measure_heads(
                     progress.spare[0, lane] = day.bound_ft[index, intervals[lane]]
                 least_ft = smaller(signed_ft - progress.spare[0], least_ft)
             index += 1
-        tally.gap_ft[gap] = where(due, least_ft, tally.gap_ft[gap])
+        measures.gap_ft[gap] = where(due, least_ft, measures.gap_ft[gap])
 
 
 @inner

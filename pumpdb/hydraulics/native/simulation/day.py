@@ -1,4 +1,4 @@
-"""From a Problem to the simulator's Day."""
+"""From a Problem to the simulator's DayArrays."""
 
 import math
 from collections.abc import Iterator
@@ -40,8 +40,8 @@ class _Forcing:
         return self._of_pattern[pattern]
 
 
-def day_of(layout: Layout) -> s.Day:
-    """The Day of a layout that was made for guiding."""
+def day_of(layout: Layout) -> s.DayArrays:
+    """The DayArrays of a layout that was made for guiding."""
     problem, network, arrays = layout.problem, layout.problem.network, layout.arrays
     horizon, line, zone = problem.scenario.horizon, timeline(layout), pressure_zones(problem)
     forcing, zones = _Forcing(line), int(zone.max(initial=0)) + 1
@@ -52,7 +52,7 @@ def day_of(layout: Layout) -> s.Day:
     head_limits, bound_ft = _head_limits(line, zone[layout.junctions], zones)
     extra_steps = int(np.clip(_CHATTER_LINK_STEPS / len(arrays.links), _LEAST_EXTRA_STEPS, MAX_EXTRA_STEPS))
     period_starts = np.arange(horizon.periods + 1) * horizon.period_seconds
-    return s.Day(
+    return s.DayArrays(
         forcing=np.ascontiguousarray(np.transpose(forcing.columns), np.float32),
         first_interval=np.searchsorted(line.end_seconds, period_starts, side="right").astype(np.int64),
         demands=demands,
@@ -73,7 +73,8 @@ def day_of(layout: Layout) -> s.Day:
 
 
 def _demands(layout: Layout, forcing: _Forcing) -> np.ndarray:
-    network, summed = layout.problem.network, {}
+    network = layout.problem.network
+    summed: dict[tuple[int, int], float] = {}
     demands, roots = network.demands, layout.trimmed.root[network.demands.junction].tolist()
     for root, pattern, cfs in zip(roots, demands.pattern.tolist(), demands.base_cfs.tolist(), strict=True):
         if cfs:

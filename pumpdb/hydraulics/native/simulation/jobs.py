@@ -19,12 +19,12 @@ from pumpdb.hydraulics.native.simulation.tables import (
     JOB,
     PERIOD,
     STEPS,
-    Day,
+    DayArrays,
     Jobs,
     Memory,
     Progress,
+    measures_in,
     progress_in,
-    tally_in,
 )
 from pumpdb.hydraulics.native.tables import ACTIVE, CLOSED, NO_SETTING, OPEN, NetworkArrays, SolverOptions, Workspace
 from pumpdb.hydraulics.native.workspace import workspace
@@ -34,17 +34,19 @@ _WAITING_SHARE = 0.2
 
 
 @kernel
-def run_jobs(network: NetworkArrays, day: Day, options: SolverOptions, memory: Memory, jobs: Jobs) -> tuple[int, int]:
+def run_jobs(
+    network: NetworkArrays, day: DayArrays, options: SolverOptions, memory: Memory, jobs: Jobs
+) -> tuple[int, int]:
     """Run every job, and return the number of solutions and of Newton steps of the whole batch."""
     return _run(by_reference(network), by_reference(day), options, by_reference(memory), by_reference(jobs))
 
 
 @inner
-def _run(network: NetworkArrays, day: Day, options: SolverOptions, memory: Memory, jobs: Jobs) -> tuple[int, int]:
+def _run(network: NetworkArrays, day: DayArrays, options: SolverOptions, memory: Memory, jobs: Jobs) -> tuple[int, int]:
     tanks, flows, places = len(network.tanks), len(network.flow_limits), memory.places
     progress = by_reference(progress_in(memory, network.devices, flows, day.forcing.shape[1]))
     work = by_reference(workspace(network, memory.solver, progress.volume))
-    tally = by_reference(tally_in(memory.doubles, tanks, day.zones, flows))
+    measures = by_reference(measures_in(memory.doubles, tanks, day.zones, flows))
     trial = calm = single(0)
     moving = failed = trial > 0
     taken = solutions = iterations = 0
@@ -80,14 +82,14 @@ def _run(network: NetworkArrays, day: Day, options: SolverOptions, memory: Memor
             trial, calm, iterations = trial + where(moving, 1, 0), calm + 1, iterations + 1
             moving, changed = solution.iterate(network, day, options, work, progress, moving, trial, calm)
             moving, calm = moving & (trial < options.trials), where(changed, 0, calm)
-        failed = (trial >= options.trials) | (tally.sums[STEPS] >= day.most_steps)
+        failed = (trial >= options.trials) | (measures.sums[STEPS] >= day.most_steps)
         frozen = trial > solution.LAST_FREE_TRIAL
         solutions += count_lanes(busy & ~moving)
-        advance(network, day, work, progress, tally, places[INTERVAL], busy & ~moving & ~failed, frozen)
+        advance(network, day, work, progress, measures, places[INTERVAL], busy & ~moving & ~failed, frozen)
 
 
 @inner
-def _leave_interval(day: Day, memory: Memory, progress: Progress, jobs: Jobs, tanks: int, lane: int) -> None:
+def _leave_interval(day: DayArrays, memory: Memory, progress: Progress, jobs: Jobs, tanks: int, lane: int) -> None:
     """Move a lane on to the interval that holds its time, and at a period's end hand in its results."""
     places = memory.places
     job, period, interval = places[JOB, lane], places[PERIOD, lane], places[INTERVAL, lane]
@@ -115,7 +117,7 @@ def _leave_interval(day: Day, memory: Memory, progress: Progress, jobs: Jobs, ta
 
 
 @inner
-def _load(day: Day, memory: Memory, progress: Progress, jobs: Jobs, tanks: int, count: int) -> None:
+def _load(day: DayArrays, memory: Memory, progress: Progress, jobs: Jobs, tanks: int, count: int) -> None:
     """Give the listed lanes their jobs' first states."""
     former = jobs.states.shape[1] - memory.devices
     for index in range(count):
@@ -138,8 +140,8 @@ def _load(day: Day, memory: Memory, progress: Progress, jobs: Jobs, tanks: int, 
 
 
 @inner
-def _enter_interval(day: Day, memory: Memory, work: Workspace, progress: Progress, jobs: Jobs, lane: int) -> None:
-    """Give a lane its interval's forcing and, at a period's start, a blank tally and the period's decisions."""
+def _enter_interval(day: DayArrays, memory: Memory, work: Workspace, progress: Progress, jobs: Jobs, lane: int) -> None:
+    """Give a lane its interval's forcing and, at a period's start, blank measures and the period's decisions."""
     job, period, interval = memory.places[JOB, lane], memory.places[PERIOD, lane], memory.places[INTERVAL, lane]
     for column in range(day.forcing.shape[1]):
         progress.forcing[column, lane] = day.forcing[interval, column]

@@ -7,7 +7,7 @@ from pumpdb.hydraulics.native.elements import tanks
 from pumpdb.hydraulics.native.elements.controls import apply_controls, apply_pressure_controls, set_device
 from pumpdb.hydraulics.native.elements.links import head_drop
 from pumpdb.hydraulics.native.simd.lanes import Lanes, Mask, any_lane, smaller, where
-from pumpdb.hydraulics.native.simulation.tables import PRICES, Day, Progress
+from pumpdb.hydraulics.native.simulation.tables import PRICES, DayArrays, Progress
 from pumpdb.hydraulics.native.solver.gradient import newton_step
 from pumpdb.hydraulics.native.solver.status import review_due, review_links
 from pumpdb.hydraulics.native.solver.update import flow_change
@@ -30,7 +30,7 @@ _CUT_OFF_FT = 1e5
 
 
 @inner
-def begin(network: NetworkArrays, day: Day, work: Workspace, progress: Progress, fresh: Mask) -> None:
+def begin(network: NetworkArrays, day: DayArrays, work: Workspace, progress: Progress, fresh: Mask) -> None:
     """Set the fixed heads, the speeds that follow patterns, and the controls, for lanes at a new time."""
     tanks.set_heads(network, work)
     fixed = network.junctions + len(network.tanks)
@@ -46,7 +46,7 @@ def begin(network: NetworkArrays, day: Day, work: Workspace, progress: Progress,
 @inner
 def iterate(
     network: NetworkArrays,
-    day: Day,
+    day: DayArrays,
     options: SolverOptions,
     work: Workspace,
     progress: Progress,
@@ -80,7 +80,7 @@ def iterate(
 
 
 @inner
-def _shut_full_tanks(network: NetworkArrays, day: Day, work: Workspace, progress: Progress, due: Mask) -> None:
+def _shut_full_tanks(network: NetworkArrays, day: DayArrays, work: Workspace, progress: Progress, due: Mask) -> None:
     """The heads tell which way the water would go through a link that is already shut."""
     for inlet in day.inlets:
         row, status = network.pipes + inlet.device, work.status[inlet.device]
@@ -109,7 +109,7 @@ def _hold_shut_in_pumps(network: NetworkArrays, work: Workspace, moving: Mask) -
 
 
 @inner
-def _note_changes(network: NetworkArrays, day: Day, work: Workspace, progress: Progress, lanes: Mask) -> Mask:
+def _note_changes(network: NetworkArrays, day: DayArrays, work: Workspace, progress: Progress, lanes: Mask) -> Mask:
     """Return the lanes in which a status has changed, and give each pipe or pump that has opened a likely flow.
 
     At the trickle that it had, its law is flat, and Newton's method would overshoot by orders of magnitude.

@@ -15,7 +15,7 @@ END_SECONDS, STOP_SECONDS, PRICES = range(3)
 DEMAND = record(node="i4", column="i4", base_cfs="f4")
 """A junction draws the sum of its base demands, each times a column of the forcing."""
 HEAD_LIMIT = record(node="i4", gap="i4", sign="f4", tightest_ft="f4")
-"""The gap is sign × head − a bound that changes with time, and is never over `tightest_ft`. `gap` is its tally row."""
+"""The gap is sign × head − a bound that changes with time, and is never over `tightest_ft`. `gap` is its row."""
 DECIDED = record(device="i4", is_pump="?")
 SPEED_PATTERN = record(device="i4", column="i4")
 PRESSURE_CONTROL = record(device="i4", node="i4", sign="f8", head_ft="f8", status="f8", setting="f8")
@@ -24,7 +24,7 @@ INLET = record(device="i4", tank="i4", sign="f8")
 """A link that a full tank shuts, with +1 if its flow enters the tank."""
 
 
-class Day(NamedTuple):
+class DayArrays(NamedTuple):
     """All that changes through the horizon or acts on the network. `forcing` is `[interval, column]`.
 
     `bound_ft` is `[head limit, interval]`. `first_interval` is each period's, and then the number of intervals.
@@ -52,8 +52,8 @@ class Day(NamedTuple):
 class Jobs(NamedTuple):
     """One call's work: `engine.Lanes` in the `order` to run them, and the tables for their results.
 
-    `volume_ft3` is each one's tanks at its start. `measures[job, k]` gets a Tally, and `ends[job, k]` a state if it
-    has columns. A state is the tanks' volumes, then the workspace's kept rows, then each device's former status.
+    `volume_ft3` is each one's tanks at its start. `measures[job, k]` gets the Measures, and `ends[job, k]` a state if
+    it has columns. A state is the tanks' volumes, then the workspace's kept rows, then each device's former status.
     """
 
     order: np.ndarray
@@ -74,7 +74,7 @@ JOB, PERIOD, INTERVAL = range(3)
 class Memory(NamedTuple):
     """One thread's memory. `solver` is for the Workspace, `singles` and `doubles` for the Lanes' own tables.
 
-    `blank` is a Tally at a period's start, and `listed` is room for a list of lanes.
+    `blank` is the Measures at a period's start, and `listed` is room for a list of lanes.
     """
 
     solver: np.ndarray
@@ -87,10 +87,10 @@ class Memory(NamedTuple):
 
 
 ENERGY_KWH, COST, PEAK_KW, FAULT_HOURS, LOST_FT3, SOLVED, STEPS = range(7)
-"""The rows of `Tally.sums`."""
+"""The rows of `Measures.sums`."""
 
 
-class Tally(NamedTuple):
+class Measures(NamedTuple):
     """What each lane has met in its present period, in the order of `engine.Trace`. `gap_ft` is low and then high."""
 
     level_ft: Rows
@@ -120,10 +120,10 @@ class Progress(NamedTuple):
 
 
 @inner
-def tally_in(doubles: np.ndarray, tanks: int, zones: int, flows: int) -> Tally:
-    """The Tally, which takes the first rows of the doubles."""
+def measures_in(doubles: np.ndarray, tanks: int, zones: int, flows: int) -> Measures:
+    """The Measures, which take the first rows of the doubles."""
     tank_rows, flow_rows, least = tanks * WIDTH, flows * WIDTH, (3 * tanks + 2 * zones) * WIDTH
-    return Tally(
+    return Measures(
         level_ft=rows(doubles, 0),
         lowest_ft=rows(doubles, tank_rows),
         highest_ft=rows(doubles, 2 * tank_rows),
@@ -137,7 +137,7 @@ def tally_in(doubles: np.ndarray, tanks: int, zones: int, flows: int) -> Tally:
 
 @inner
 def progress_in(memory: Memory, devices: int, flows: int, columns: int) -> Progress:
-    """The Progress, which takes the doubles after the Tally, and the singles."""
+    """The Progress, which takes the doubles after the Measures, and the singles."""
     return Progress(
         seconds=rows(memory.doubles, len(memory.blank) * WIDTH),
         volume=rows(memory.doubles, (len(memory.blank) + 1) * WIDTH),
