@@ -99,6 +99,11 @@ def _on_pumps(model: ModelFile, network: Network) -> Iterator[str]:
 
 def _on_outflows(model: ModelFile, network: Network) -> Iterator[str]:
     nodes, options = network.nodes, network.options
+    if not (network.demands.base_cfs.any() or nodes.emitter_cfs.any() or network.links.leaks.any()):
+        yield (
+            f"{model.name} has no demands, so no water is used, and EPANET may not balance it while nothing flows. "
+            "Give its junctions their base demands."
+        )
     if options.pressure_driven:
         yield (
             f"{model.name} has pressure-driven demand. A schedule must deliver every demand in full, so each "

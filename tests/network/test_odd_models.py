@@ -191,6 +191,7 @@ CLOSE = {"limits": {"full_tank": "close"}}
             {"extra": "[STATUS]\nspur-2 Closed", "valves": [{"link": "spur-2", "settings": ["open", "closed"]}]},
             None,
         ),
+        ([], {"extra": "[DEMANDS]\ntown 0\nmid 0\nedge 0\nlane 0\nfarm 0"}, "has no demands"),
         ([], {"profiles": [{"day": 3}]}, "has day = 3, but no pattern"),
     ],
 )
