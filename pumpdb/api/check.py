@@ -62,7 +62,7 @@ def _size(scenario: Scenario, profile: Profile, engine: str, root: Path, workers
         except TooBigError as refusal:
             sizing = unprobed(problem, choose_engine(problem), root, workers, refusal.excess)
     if sizing is None or (method == "auto" and sizing.fits is False):
-        notes += [f"`build` would be {why_optimised(sizing.excess)}."] if sizing else []
+        notes += [f"`build` would store {why_optimised(sizing.excess)}."] if sizing else []
         sizing = unprobed(problem, choose_simulator(problem, engine), root, workers)
     return replace(sizing, notes=(*notes, *sizing.notes))
 

@@ -161,10 +161,15 @@ class _Teller:
         schedules = [self._solved(one, one.cost <= finding.floor, rank) for rank, one in enumerate(finding.best)]
         if self._own and schedules:
             notes += self._own.caveats(finding.best[0].verdict.stored_ft3 * units.length_per_ft**3)
+            if problem.history:
+                notes.append(
+                    "The saving is against the own day as forecast, which knows nothing of the measured levels."
+                )
         if not schedules and finding.nearest:
             day = nearest_day(self._constraints, finding.nearest)
-            nearest = replace(self._solved(Candidate.judged(day.table, day.verdict), False), broken=day.broken)
+            nearest = self._solved(Candidate.judged(day.table, day.verdict), False)
             if day.broken:
+                nearest = replace(nearest, broken=day.broken, saving=None, saving_percent=None)
                 notes += [f"The nearest day, {nearest.schedule}, is not feasible. {' '.join(day.broken)}", day.advice()]
             else:
                 # It keeps to a limit more narrowly than the search can tell, and EPANET has the last word.

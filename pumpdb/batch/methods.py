@@ -20,4 +20,4 @@ def check_engine(problem: Problem, wanted: str) -> None:
 
 def why_optimised(excess: str) -> str:
     """For a profile whose method is "auto"."""
-    return f"storing a pool, as an enumeration is too big: {excess}"
+    return f"a pool, as an enumeration is too big: {excess}"

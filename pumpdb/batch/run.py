@@ -183,7 +183,7 @@ class BatchRun:
             except TooBigError as refusal:
                 if method == "enumerate":
                     raise
-                self._say(scenario.name, profile.name, why_optimised(refusal.excess))
+                self._say(scenario.name, profile.name, f"storing {why_optimised(refusal.excess)}")
         return Pooling(setting, problem, wanted).run(begun)
 
     def _exchange(self, scenario: Scenario, profile: Profile, builds: list[Manifest]) -> None:

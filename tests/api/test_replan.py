@@ -44,6 +44,7 @@ def test_from_other_levels_it_equals_brute_force(method):
         should_stop=lambda: method == "optimise" and bool(costs) and costs[-1] < least + 0.01,
     )
     assert (solution[0].schedule[:4], solution[0].cost) == ("2102", pytest.approx(least, abs=0.01))
+    assert any("knows nothing of the measured levels" in note for note in solution.notes)
 
 
 def test_a_tank_outside_its_limits_gets_the_day_that_comes_back_soonest():
@@ -78,6 +79,7 @@ def test_end_levels_out_of_reach_get_the_nearest_day_clearly_marked(tmp_path):
     (day,) = json.loads(result.stdout)
     assert (result.exit_code, day["schedule"], day["feasible"], day["pumps"]["333"][-1]) == (3, "11111112", False, "0")
     assert "NOT FEASIBLE" in result.stderr
+    assert day["saving"] is None
     assert 'Tank "265"' in day["broken"][0]
 
 

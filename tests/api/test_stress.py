@@ -26,7 +26,7 @@ def test_the_headroom_each_way_and_what_gives_way(command):
     assert (test["demand_headroom_percent"], test["less_demand_headroom_percent"]) == (5.7, 1.2)
     assert [test["more_demand"][key] for key in ("reason", "place", "clock")] == ["min_level", "tower", "01:00"]
     assert f"More demand: 5.7%. {row['more_demand']}" in table.stdout
-    assert row["less_demand"].startswith('With 1.3% less demand, at 04:00 tank "tower"')
+    assert row["less_demand"].startswith('With 1.3% less demand, at 04:00, the end, tank "tower"')
 
 
 def test_where_nothing_gives_way_the_figure_is_a_least(command):

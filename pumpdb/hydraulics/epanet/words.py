@@ -24,12 +24,12 @@ _MESSAGES = {
     Reason.MIN_LEVEL: "At {clock} tank {place} stands at {value}, below min_level, {bound}.",
     Reason.MAX_LEVEL: "At {clock} tank {place} stands at {value}, above max_level, {bound}.",
     Reason.STEP_CAP: "By {clock} period {period} has taken more steps than the cap: a link chatters.",
-    Reason.END_LEVEL: "At {clock}, the end, tank {place} stands at {value}, below its {end} level of {bound}.",
-    Reason.WATER_LOST: "By {clock}, the end, EPANET has lost {value} into full tanks, most of it into tank {place}. "
+    Reason.END_LEVEL: "At {clock} tank {place} stands at {value}, below its {end} level of {bound}.",
+    Reason.WATER_LOST: "By {clock} EPANET has lost {value} into full tanks, most of it into tank {place}. "
     "That is over 1% of the day's demand, {rounded}. EPANET failed to shut the tank, so choose a day that spares it.",
     Reason.MIN_FLOW: "At {clock} link {place} carries {value}, below its min, {bound}.",
     Reason.MAX_FLOW: "At {clock} link {place} carries {value}, above its max, {bound}.",
-    Reason.MAX_VOLUME: "By {clock}, the end, link {place} has carried {value}, above its max_volume, {bound}.",
+    Reason.MAX_VOLUME: "By {clock} link {place} has carried {value}, above its max_volume, {bound}.",
     Reason.MAX_CHANGE: "In the period up to {clock} the mean flow in link {place} differs from that of the one before "
     "by {value}, above its max_change, {bound}.",
     Reason.MAX_STARTS: "From {clock} station {place} is out of starts: its busiest pump needs {found:g}, "
@@ -58,9 +58,11 @@ def breach_message(problem: Problem, breach: Breach) -> str:
     tank = ""
     if breach.reason == Reason.UNBALANCED and breach.place:
         template, tank = _PUMP_AT_FULL_TANK, network.nodes.ids[network.links.end[network.links.ids.index(breach.place)]]
+    horizon_seconds = problem.scenario.horizon.seconds
+    clock = moment_text(network.times.start_clock_seconds + breach.seconds, horizon_seconds)
     message = template.format(
         tank=f'"{tank}"',
-        clock=moment_text(network.times.start_clock_seconds + breach.seconds, problem.scenario.horizon.seconds),
+        clock=f"{clock}, the end," if breach.seconds == horizon_seconds else clock,
         period=breach.period + 1,
         place=place,
         among=f" in station {place}" if breach.place else "",
