@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core import event
-from numba.core.caching import FunctionCache, NullCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
 from numba.core.sigutils import normalize_signature
 
 from pumpdb.core.compiling import InnerCompiler, KernelCompiler
@@ -31,12 +31,25 @@ _COMPILING = "Compiling pumpdb's numerical code for this machine. It can take ha
 _UNCACHED = "No folder can be written to keep compiled code in, so each run compiles again. Set NUMBA_CACHE_DIR to one."
 
 
+class _WithoutEnvironments(CompileResultCacheImpl):
+    """Numba saves the globals of each of its own functions that a kernel calls, and imports their modules to load it.
+
+    Only code that handles Python objects reads them.
+    """
+
+    def reduce(self, compiled: Any) -> tuple[Any, ...]:
+        *rest, _environments = super().reduce(compiled)
+        return (*rest, ())
+
+
 class _LeanCache(FunctionCache):
     """Numba's cache, without first importing everything that Numba can compile, SciPy included.
 
     That takes longer than most searches, and code that uses no runtime needs none of it. This reaches into Numba,
     which is why its version is capped.
     """
+
+    _impl_class = _WithoutEnvironments
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -64,3 +64,14 @@ def test_code_filed_under_other_types_is_not_run(tmp_path, run):
     for_integers, for_floats = sorted((tmp_path / "cache").rglob("*.nbc"))
     for_floats.write_bytes(for_integers.read_bytes())
     assert run("0.25", foreseen=False) == ("11.5", True)
+
+
+def test_loading_a_kernel_does_not_import_what_compiled_it(tmp_path):
+    least = "from pumpdb.core.jit import kernel\n@kernel\ndef run(x):\n    return x.argmin()\n"
+    (tmp_path / "toy.py").write_text(least)
+    program = "import sys, numpy, toy\n"
+    program += "print(toy.run(numpy.cos(range(5))), 'numba.np.arraymath' in sys.modules)"
+    command = [sys.executable, "-B", "-c", program]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    printed = [subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split() for _ in range(2)]
+    assert printed == [["3", "True"], ["3", "False"]]
