@@ -27,8 +27,9 @@ from pumpdb.network.problem import Problem
 from pumpdb.scenario.model import Robust, Scenario
 
 DAYS = int(os.environ.get("PUMPDB_BENCHMARK_DAYS", "30"))
-_ROBUST_PERCENT = 5.0
-_PLAN_SECONDS, _REPLAN_SECONDS = 15.0, 1.0
+_ROBUST_PERCENT = 2.0
+"""What `init` writes."""
+_PLAN_SECONDS, _REPLAN_SECONDS = 15.0, 1.5
 _LEAST_PERIODS_APART = 3
 """A control room does not take a new plan every hour."""
 
@@ -67,13 +68,12 @@ def plant(forecast: Problem, random: np.random.Generator) -> Problem:
 def outcome(problem: Problem, verdict: Verdict, snapshots: list[Snapshot]) -> Outcome:
     """An hour is outside the limits if a level or a pressure is, or a tank stands empty, or full where it may not."""
     network, bounds, foot = problem.network, problem.bounds, problem.network.units.length_per_ft
-    levels = np.array([one.levels for one in snapshots]) / foot
+    path = np.array([*(np.divide(one.levels, foot) for one in snapshots), verdict.end_levels_ft])
     heads = np.array([one.heads[: network.nodes.junctions] for one in snapshots]) / foot
     empty, full = (np.array([getattr(tank, key) for tank in network.tanks]) for key in ("min_level_ft", "max_level_ft"))
-    top = np.minimum(
-        bounds.max_level_ft + 1e-6, np.inf if problem.scenario.limits.full_tank == "close" else full - 1e-6
-    )
-    outside = ((levels < np.maximum(bounds.min_level_ft - 1e-6, empty + 1e-6)) | (levels > top)).any(axis=1)
+    at_an_end = (path < empty + 1e-6) | ((path > full - 1e-6) & (problem.scenario.limits.full_tank == "reject"))
+    beyond = (path < bounds.min_level_ft - 1e-6) | (path > bounds.max_level_ft + 1e-6)
+    outside = (beyond[:-1] | (at_an_end[:-1] & at_an_end[1:])).any(axis=1)
     outside |= ((heads < bounds.min_head_ft - 1e-6) | (heads > bounds.max_head_ft + 1e-6)).any(axis=1)
     hours = np.diff([*(one.seconds for one in snapshots), verdict.reached_seconds]) / 3600
     least, most = (
@@ -105,7 +105,9 @@ def run_watched(robust: Scenario, forecast: Problem, actual: Problem, schedule: 
             dict(zip(tanks, now.tolist(), strict=True)),
         )
         asked = {"filters": pumpdb.Filters(so_far=so_far), "levels": levels, "start_from": [schedule]}
-        solution = pumpdb.solve(robust, time_limit_seconds=_REPLAN_SECONDS, **asked)
+        solution = pumpdb.solve(robust, time_limit_seconds=_REPLAN_SECONDS, **asked) or pumpdb.solve(
+            forecast.scenario, time_limit_seconds=_REPLAN_SECONDS, **asked
+        )
         schedule = chosen.schedule if (chosen := solution[0] if solution else solution.nearest) else schedule
         bands = level_bands(with_history(forecast, so_far, levels), decisions.parse(schedule))
         (verdict, snapshots, _), replans, last = judge.trace(decisions.parse(schedule)), replans + 1, period

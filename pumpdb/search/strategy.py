@@ -127,15 +127,18 @@ class _Strategy:
 
     def _optimise_or_refute(self) -> None:
         """A tree too large to search may still end after a few periods, which proves that no day is feasible."""
-        finding, stopping = self._finding, self._after(1.0)
-        if not self._exact_engine or self._problem.decisions.choice_count > MOST_CHOICES:
-            self._optimise(self._top, stopping)
-            return
-        self._optimise(self._top, stopping, fruitless=self._after(_FRUITLESS_SHARE))
-        if finding.best or stopping():
-            return
-        breach = finding.nearest and Judge(self._problem).hydraulics(finding.nearest).breach
-        if not breach or breach.reason == Reason.END_LEVEL or not self._prove(_REFUTING_SHARE):
+        stopping, waited, doubts = self._after(1.0), self._after(_FRUITLESS_SHARE), list[bool]()
+        refutable = self._exact_engine and self._problem.decisions.choice_count <= MOST_CHOICES
+
+        def in_doubt(optimiser: Optimiser) -> bool:
+            """Decided once: whether even the nearest day fails before its end."""
+            if refutable and not doubts and waited() and not optimiser.has_found and (table := optimiser.nearest()):
+                breach = Judge(self._problem).hydraulics(table).breach
+                doubts.append(breach is not None and breach.reason != Reason.END_LEVEL)
+            return any(doubts)
+
+        self._optimise(self._top, stopping, give_up=in_doubt)
+        if any(doubts) and not stopping() and (self._finding.best or not self._prove(_REFUTING_SHARE)):
             self._optimise(self._top, stopping)
 
     def _after(self, share: float) -> Callable[[], bool]:
@@ -147,9 +150,8 @@ class _Strategy:
         top: int,
         stopping: Callable[[], bool],
         most_rounds: float = math.inf,
-        fruitless: Callable[[], bool] = lambda: False,
+        give_up: Callable[[Optimiser], bool] = lambda _: False,
     ) -> None:
-        """It also stops once `fruitless` is true, if no day has been feasible by then."""
         settings, finding = self._settings, self._finding
         if stopping():
             return
@@ -158,7 +160,7 @@ class _Strategy:
             finding.notes.append(f"EPANET guides the optimiser, which is much slower, because {why}.")
         starts = [*(one.table for one in finding.best[:8]), *filter(None, [finding.nearest]), *settings.starts()]
         optimiser = Optimiser(self._constraints, name, starts, top=top, seed=settings.seed, workers=settings.workers)
-        optimiser.run(lambda: stopping() or (fruitless() and not optimiser.has_found), settings.progress, most_rounds)
+        optimiser.run(lambda: stopping() or give_up(optimiser), settings.progress, most_rounds)
         self._merge([Candidate.judged(*one) for one in optimiser.best()], finding.best)
         if optimiser.guides - {name}:
             finding.notes.append("EPANET kept rejecting what the native engine found, so it took over as the guide.")

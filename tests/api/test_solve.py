@@ -179,5 +179,5 @@ def test_a_tree_too_large_to_search_that_ends_early_proves_that_none_exists(monk
     monkeypatch.setattr(strategy, "prospect_of", lambda *_: "hopeless")
     monkeypatch.setattr(strategy, "_FRUITLESS_SHARE", 0.005)
     solution = pumpdb.solve(town(profiles=[{"name": "drought", "demand_scale": 4}]), time_limit_seconds=600)
-    assert (len(solution), solution.proven, solution.rounds > 0) == (0, True, True)
+    assert (len(solution), solution.proven) == (0, True)
     assert 'With every pump on all day too, tank(s) "65", "165"' in solution.notes[-1]

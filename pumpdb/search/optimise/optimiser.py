@@ -90,6 +90,6 @@ class Optimiser:
         ]
 
     def nearest(self) -> Counts | None:
-        """The schedule that the guide found least short of feasible, if it has run any."""
-        found = [pursuit.nearest for pursuit in self._pursuits.values() if pursuit.nearest]
+        """The schedule that the guide found least short of feasible, if it has run any. Any thread may ask."""
+        found = [pursuit.nearest for pursuit in list(self._pursuits.values()) if pursuit.nearest]
         return min(found).table if found else None
