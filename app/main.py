@@ -3,9 +3,11 @@
 Streamlit puts this folder on the import path, so `pumpdb_app` is found in a checkout and in an installed wheel alike.
 """
 
+from pathlib import Path
+
 import streamlit as st
 from pumpdb_app import source, words
-from pumpdb_app.desk import follow_address
+from pumpdb_app.state import follow_address
 
 from pumpdb.core.errors import PumpdbError
 
@@ -14,19 +16,17 @@ st.set_page_config(page_title="pumpdb", page_icon="💧", layout="wide", initial
 follow_address()
 page = st.navigation(
     [
-        st.Page("screens/find.py", title="Find a schedule", icon=":material/schedule:", default=True),
-        st.Page("screens/check.py", title="Levels and pressures", icon=":material/water:"),
-        st.Page("screens/explore.py", title="Explore", icon=":material/bar_chart:"),
-        st.Page("screens/warehouse.py", title="Warehouse and SQL", icon=":material/database:"),
+        st.Page("screens/find.py", title="Find a schedule", default=True),
+        st.Page("screens/plan.py", title="Plan in force"),
+        st.Page("screens/replan.py", title="Re-plan"),
+        st.Page("screens/prices.py", title="Prices"),
+        st.Page("screens/check.py", title="Levels and pressures"),
+        st.Page("screens/explore.py", title="Explore"),
+        st.Page("screens/warehouse.py", title="Warehouse and SQL"),
     ],
     position="top",
 )
-# Streamlit's wide margins would fold the figures onto a second line of a 1366-pixel screen.
-st.html(
-    "<style>.stMainBlockContainer {padding-inline: 2.5rem} "
-    ".st-key-query textarea, .st-key-tariff textarea, .st-key-forecast textarea "
-    "{font-family: 'Source Code Pro', monospace; font-size: 0.85rem}</style>"
-)
+st.html(Path(__file__).with_name("style.css"))
 try:
     source.watch()
     page.run()

@@ -28,6 +28,7 @@ _PUBLIC = {
     "list_builds": "pumpdb.api.list",
     "load_scenario": "pumpdb.scenario.load",
     "make_scenario": "pumpdb.scenario.load",
+    "measure_headroom": "pumpdb.api.rehearsal",
     "put_in_force": "pumpdb.api.plans",
     "remove": "pumpdb.api.remove",
     "solve": "pumpdb.api.solve",

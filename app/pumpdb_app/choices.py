@@ -1,20 +1,20 @@
 """What the operator has chosen, and its spelling in a link. Parameters are named as `pumpdb best`'s options are."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 from pumpdb.core.clock import Window
 from pumpdb.core.errors import InputError, did_you_mean
-from pumpdb.query import Build, Filters, read_forecast, read_tariff
+from pumpdb.core.filters import number
+from pumpdb.query import LARGEST_PRICE, Build, Filters, read_forecast, read_tariff
 
 Link = Mapping[str, Sequence[str]]
 
-MOST_CHARGE = 1e6
 _FILTERS = tuple(one.name for one in fields(Filters))
-_REPEATED = ("profile", "max_pumps", "max_kwh", "without_pump")
-_OTHERS = ("rank", "window", "tariff", "demand_charge", "forecast", "schedule", "show")
+_REPEATED = ("profile", "max_pumps", "max_kwh", "without_pump", "level")
+_SWITCHES = ("sturdy", "search", "unconfirmed")
+_OTHERS = ("rank", "window", "tariff", "demand_charge", "forecast", "level", "schedule", "show", "plan", *_SWITCHES)
 _KNOWN = ("scenario", "profile", *_FILTERS, *_OTHERS)
 
 
@@ -22,7 +22,10 @@ _KNOWN = ("scenario", "profile", *_FILTERS, *_OTHERS)
 class Choices:
     """`window` is the peak hours, where they are not the tariff's. `schedule` is a runner-up chosen over the cheapest.
 
-    `show` is the one of several profiles that is checked, explored and downloaded.
+    `show` is the one of several profiles that is drawn, explored and downloaded. `level` has the tank levels measured
+    at the end of the hours already run, each as "T1=3.1". Those hours are `unconfirmed` while the operator is still
+    entering them. With `search`, the answer is a search's and not a lookup's. `plan` is the id of the plan in force
+    whose limits have been taken over.
     """
 
     scenario: str
@@ -35,21 +38,37 @@ class Choices:
     forecast: tuple[float, ...] | None = None
     schedule: str | None = None
     show: str | None = None
+    level: tuple[str, ...] = ()
+    sturdy: bool = False
+    search: bool = False
+    unconfirmed: bool = False
+    plan: str | None = None
+
+    @property
+    def levels(self) -> dict[str, float]:
+        return {tank: float(level) for tank, _, level in (text.rpartition("=") for text in self.level)}
 
     def link(self) -> dict[str, list[str]]:
         """The parameters that `with_link` reads back as these choices."""
         link = {}
         for name in _KNOWN:
             value = getattr(self.filters if name in _FILTERS else self, name)
-            if value is None or value == () or (name, value) == ("rank", "worst"):
+            if value is None or value is False or value == () or (name, value) == ("rank", "worst"):
                 continue
             if name in _REPEATED:
                 link[name] = list(value)
+            elif value is True:
+                link[name] = ["1"]
             elif isinstance(value, tuple):
                 link[name] = [" ".join(map(_number_text, value))]
             else:
                 link[name] = [value if isinstance(value, str) else _number_text(value)]
         return link
+
+
+def level_texts(levels: Mapping[str, float]) -> tuple[str, ...]:
+    """Levels as `Choices.level` has them."""
+    return tuple(f"{tank}={_number_text(level)}" for tank, level in sorted(levels.items()))
 
 
 def _number_text(value: float) -> str:
@@ -104,10 +123,16 @@ def _read(name: str, texts: Sequence[str], build: Build) -> Any:
             values: list[Any] = text.replace(",", " ").split()
             return (read_tariff if name == "tariff" else read_forecast)(values)
         case "demand_charge":
-            with suppress(ValueError):
-                if 0 <= float(text) <= MOST_CHARGE:
-                    return float(text)
-            raise InputError(f'--demand-charge: "{text[:80]}" will not do. Give a number from 0 to {MOST_CHARGE:,.0f}.')
+            return number(text, "--demand-charge", most=LARGEST_PRICE)
+        case "level":
+            pairs = [text.rpartition("=") for text in texts]
+            if not all(tank for tank, _, _ in pairs):
+                raise InputError('A measured level has no tank. Give each as "level=T1=3.1".')
+            return level_texts({tank: number(level, f'Tank "{tank[:80]}"', least=-1) for tank, _, level in pairs})
+        case _ if name in _SWITCHES:
+            if text not in ("0", "1"):
+                raise InputError(f'"{name}" is "{text[:80]}". Give 1 or 0.')
+            return text == "1"
         case "so_far" | "schedule":
             build.decisions.parse(text, partial=name == "so_far")
         case "without_pump":

@@ -2,46 +2,50 @@
 
 import streamlit as st
 
-from pumpdb.core.switching import runs
+from pumpdb.core.ranking import Costed
 from pumpdb.query import Answer, Build, Ranked
-from pumpdb_app import words
-from pumpdb_app.charts.timeline import timeline
-from pumpdb_app.desk import Desk, change
+from pumpdb_app import timeline, words
+from pumpdb_app.changes import differences
+from pumpdb_app.state import PageState, change
+from pumpdb_app.timeline.pumps import MOST_UNGROUPED, PumpTimeline
 from pumpdb_app.widgets import show_table
 
+_SAFETY = {True: "fragile", False: "sturdy", None: "not measured"}
 
-def runners_up(desk: Desk, answer: Answer) -> None:
+
+def runners_up(state: PageState, answer: Answer, shown: Costed) -> None:
     st.subheader("Runners-up", anchor=False)
     if len(answer) == 1:
         st.caption("No other stored schedule matches.")
         return
-    # Drawn only on request: a second chart would double the browser's work at each change of filter.
     if st.toggle("Compare two, or choose a runner-up", key="comparing", persist_state="session"):
-        _compare(desk, answer)
-    _table(desk.build, answer)
+        _compare(state, answer, shown)
+    _table(state.build, answer)
 
 
 def _table(build: Build, answer: Answer) -> None:
     rows = [
-        row | {"place": place, "over_first": row["cost"] - answer[0].cost}
+        row | {"place": place, "over_first": row["cost"] - answer[0].cost, "safety": _SAFETY[row["fragile"]]}
         for place, row in enumerate(answer.records(), start=1)
     ]
-    columns = {
+    columns: dict[str, tuple[str, str | None]] = {
         "place": ("No.", "%d"),
         "cost": (f"Cost ({build.currency})", "%,.2f"),
         "over_first": (f"Over no. 1 ({build.currency})", "%,.2f"),
+        "safety": ("Safety", None),
         "energy_kwh": ("Energy (kWh)", "%,.0f"),
         "peak_kw": ("Peak (kW)", "%,.1f"),
         "total_starts": ("Starts", "%d"),
         "tank_margin": (f"Tank margin ({build.units['length']})", "%,.3f"),
         "pressure_margin": (f"Pressure margin ({build.units['pressure']})", "%,.3f"),
-        "schedule": ("Pumps on in each period", None),
     }
+    if len(build.pumps) <= MOST_UNGROUPED:
+        columns["schedule"] = ("Pumps on in each period", None)
     show_table(rows, columns)
 
 
-def _compare(desk: Desk, answer: Answer) -> None:
-    build, chosen = desk.build, answer.schedules.index(desk.chosen(answer))
+def _compare(state: PageState, answer: Answer, shown: Costed) -> None:
+    build, chosen = state.build, [one.schedule for one in answer].index(shown.schedule)
     names = [f"No. {place}: {words.money(one.cost, build.currency)}" for place, one in enumerate(answer, start=1)]
     places = []
     for column, key, label, default in zip(
@@ -59,18 +63,23 @@ def _compare(desk: Desk, answer: Answer) -> None:
         places.append(place)
     one, other = (answer[place] for place in places)
     st.markdown(words.plain(_difference(build, one, other, places[0] + 1, places[1] + 1)))
-    timeline(build, answer.prices, {f"No. {place + 1}": answer[place].pumps for place in places}, desk.choices.filters)
+    drawn = PumpTimeline(
+        day=build,
+        prices=answer.prices,
+        filters=state.choices.filters,
+        schedule=one.schedule,
+        pumps=one.pumps,
+        other=(f"in no. {places[1] + 1}", other.schedule),
+    )
+    timeline.show("compared", drawn.html())
 
 
 def _difference(build: Build, one: Ranked, other: Ranked, first: int, second: int) -> str:
     if one is other:
         return "These are the same schedule. Pick two different ones."
-    by_period = (zip(*ranked.schedule.split("/"), strict=True) for ranked in (one, other))
-    differs = "".join(str(int(ours != theirs)) for ours, theirs in zip(*by_period, strict=True))
-    when = ", ".join(map(str, runs(differs, build.start_clock_seconds, build.period_seconds)))
     return (
         f"No. {second} against no. {first}: {words.money(other.cost - one.cost, build.currency, signed=True)}, "
         f"{other.energy_kwh - one.energy_kwh:+z,.0f} kWh, {other.peak_kw - one.peak_kw:+z,.1f} kW at peak, "
         f"{words.counted(other.total_starts, 'start')} against {one.total_starts}. "
-        f"The number of pumps on differs in {when}."
+        f"It has {words.listed(differences(build, other.schedule, one.schedule), 4, '; ')}."
     )

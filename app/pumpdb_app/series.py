@@ -1,4 +1,4 @@
-"""Editing or uploading a day of prices or of demand. Typed text and files go through the same reader."""
+"""Editing a day of prices or of demand. Typed text goes through the same reader as a file."""
 
 from collections.abc import Callable, Sequence
 from itertools import groupby
@@ -6,25 +6,22 @@ from itertools import groupby
 import streamlit as st
 
 from pumpdb.core.clock import DAY_SECONDS, Window
-from pumpdb.query import Build, read_forecast, read_tariff
+from pumpdb.core.errors import InputError
+from pumpdb.query import LARGEST_PRICE, Build, read_forecast, read_tariff
 from pumpdb_app import words
-from pumpdb_app.choices import MOST_CHARGE
-from pumpdb_app.desk import Desk, change
-from pumpdb_app.widgets import attempt, control
+from pumpdb_app.state import PageState, change
+from pumpdb_app.widgets import STAYS, control
 
 
-def tariff(desk: Desk) -> None:
-    build, choices = desk.build, desk.choices
+def tariff(state: PageState) -> None:
+    build, choices = state.build, state.choices
     currency = words.plain(build.currency)
 
     def apply(content: bytes, name: str) -> None:
-        prices = read_tariff(content, name=name)
-        # Prices that the warehouse cannot use are refused here, beside the text, rather than in place of the answer.
-        build.period_prices(prices)
-        change(tariff=prices)
+        change(tariff=read_tariff(content, name=name))
 
     text = day_text(choices.tariff) if choices.tariff else built_tariff_text(build)
-    _editor("tariff", f"Hours and price ({currency} per kWh)", text, apply)
+    _editor(state, "tariff", f"Hours and price ({currency} per kWh)", text, apply)
     if not build.plain_prices:
         st.caption("The build has prices by pump, or finer ones. A tariff given here applies to every pump.")
     control(
@@ -34,42 +31,32 @@ def tariff(desk: Desk) -> None:
         float(build.demand_charge if choices.demand_charge is None else choices.demand_charge),
         lambda charge: change(demand_charge=None if charge == build.demand_charge else charge),
         min_value=0.0,
-        max_value=MOST_CHARGE,
+        max_value=LARGEST_PRICE,
         step=0.1,
         format="%g",
     )
 
 
-def forecast(desk: Desk) -> None:
+def forecast(state: PageState) -> None:
     def apply(content: bytes, name: str) -> None:
-        change(forecast=read_forecast(content, name=name), profile=())
+        change(forecast=read_forecast(content, name=name))
 
-    values = desk.choices.forecast or [round(value, 4) for value in desk.build.demand_multipliers]
-    _editor("forecast", "Hours and demand (× the base demand)", day_text(values), apply)
-    st.caption("A forecast chooses the stored profile nearest to it.")
+    values = state.choices.forecast or [round(value, 4) for value in state.build.demand_multipliers]
+    _editor(state, "forecast", "Hours and demand (× the base demand)", day_text(values), apply)
+    st.caption("The nearest stored day gives the schedule, and EPANET then tries that on your forecast.")
 
 
-def _editor(key: str, label: str, text: str, apply: Callable[[bytes, str], None]) -> None:
+def _editor(state: PageState, key: str, label: str, text: str, apply: Callable[[bytes, str], None]) -> None:
     def typed(text: str) -> None:
-        if text.strip():
-            apply(text.encode(), f"The {key}")
-        else:
-            change(**{key: None})
+        if not text.strip():
+            raise InputError(STAYS)
+        apply(text.encode(), f"The {key}")
 
     height = min(max(28 + 22 * len(text.splitlines()), 98), 230)
     control(st.text_area, label, key, text, typed, height=height + 28, help="Edit it, then click outside the box.")
-
-    # A new key empties the uploader, so that it never shows a file that is not in force.
-    upload = f"{key}_file_{st.session_state.setdefault(f'{key}_uploads', 0)}"
-
-    def uploaded() -> None:
-        st.session_state[f"{key}_uploads"] += 1
-        if file := st.session_state[upload]:
-            apply(file.getvalue(), file.name)
-
-    st.file_uploader("Or upload a CSV file", key=upload, on_change=attempt, args=(f"{key}_file", uploaded))
-    if fault := st.session_state.pop(f"{key}_file_fault", None):
-        st.error(f"Not applied. {words.message(fault)}")
+    st.page_link(
+        "screens/prices.py", label="Or upload a file", icon=":material/upload:", query_params=state.choices.link()
+    )
 
 
 def day_text(slices: Sequence[float]) -> str:

@@ -4,15 +4,18 @@ import os
 import shlex
 import subprocess
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
 
 import streamlit as st
 
 import pumpdb
+from pumpdb.core.errors import PumpdbError
 from pumpdb.query import Warehouse
 from pumpdb_app import words
 
 WATCH_SECONDS = 3
+LOOKUP_ONLY = "This dashboard only looks up. To put plans in force and to search, start it with `--allow-changes`."
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -21,6 +24,11 @@ Result = TypeVar("Result")
 def warehouse() -> Warehouse:
     """`pumpdb dashboard` names it in PUMPDB_WAREHOUSE."""
     return Warehouse()
+
+
+def changes_allowed() -> bool:
+    """Whether visitors may put plans in force and start searches, which `pumpdb dashboard` decides."""
+    return os.environ.get("PUMPDB_DASHBOARD_CHANGES") == "yes"
 
 
 def remembered(ask: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
@@ -48,11 +56,14 @@ def contents() -> tuple[dict[str, list[str]], list[str]]:
 
 
 def watch() -> None:
-    """Draw the page again when a build is published or removed, even if nobody touches it."""
+    """Draw the page again when a build is published or removed, or a plan put in force, even if nobody touches it."""
     version = warehouse().version()
     if st.session_state.get("version", version) != version:
         st.toast("The warehouse has changed. This page now shows its latest builds.", duration="long")
     st.session_state["version"] = version
+    st.session_state.pop("plan_seen", None)
+    if text := st.session_state.pop("toast", None):
+        st.toast(text, duration="long")
     _poll()
 
 
@@ -60,6 +71,23 @@ def watch() -> None:
 def _poll() -> None:
     if warehouse().version() != st.session_state["version"]:
         st.rerun()
+    if (seen := st.session_state.get("plan_seen")) and seen != _latest(seen[0]):
+        st.session_state["plan_seen"] = _latest(seen[0])
+        st.session_state["toast"] = "Another plan has been put in force."
+        st.rerun()
+
+
+def note_plan(scenario: str) -> None:
+    """Watch this scenario's plan in force, as it is now."""
+    st.session_state["plan_seen"] = _latest(scenario)
+
+
+def _latest(scenario: str) -> tuple[str, str | None]:
+    """A damaged plan must not stop lookups. The pages that need it report it."""
+    with suppress(PumpdbError, OSError):
+        if plan := warehouse().plan_in_force(scenario):
+            return scenario, plan.id
+    return scenario, None
 
 
 def show_empty() -> None:

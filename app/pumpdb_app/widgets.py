@@ -9,6 +9,8 @@ import streamlit as st
 from pumpdb.core.errors import PumpdbError
 from pumpdb_app import words
 
+STAYS = "It stays as it was. To lift it, click its button above the answer."
+
 
 def control(
     widget: Callable[..., Any], label: str, key: str, shown: Any, apply: Callable[[Any], None], /, **options: Any
@@ -17,7 +19,9 @@ def control(
     fault = st.session_state.pop(f"{key}_fault", None)
     # Refused text stays to be corrected. Any other widget goes back to the value in force.
     # Setting a value that it already has would wipe what the operator has begun to type since.
-    if not (fault and widget is st.text_area) and (key not in st.session_state or st.session_state[key] != shown):
+    if not (fault and fault != STAYS and widget is st.text_area) and (
+        key not in st.session_state or st.session_state[key] != shown
+    ):
         st.session_state[key] = shown
     changed = partial(attempt, key, lambda: apply(st.session_state[key]))
     widget(label, key=key, on_change=changed, persist_state="session", **options)

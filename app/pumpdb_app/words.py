@@ -2,31 +2,36 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 from typing import NamedTuple
 
-from pumpdb.core.clock import clock_text
-from pumpdb.query import Build, Filters, Relaxation
+from pumpdb.core.clock import DAY_SECONDS, clock_text, day_number
+from pumpdb.query import Build, Day, Filters, Headroom, Relaxation
+
+Horizon = Build | Day
+"""A build, or the day of a plan: either has the stations, the clock, the units and the currency."""
 
 LABELS = {
-    "max_starts": "Most starts a pump",
-    "max_total_starts": "Most starts in all",
-    "max_pumps": "Most pumps",
-    "max_kwh": "Most kWh",
-    "max_peak_kw": "Highest power",
-    "min_tank_margin": "Least tank margin",
-    "min_pressure_margin": "Least pressure margin",
+    "max_starts": "Maximum starts per pump",
+    "max_total_starts": "Maximum starts in all",
+    "max_pumps": "Maximum pumps",
+    "max_kwh": "Maximum kWh",
+    "max_peak_kw": "Maximum power",
+    "min_tank_margin": "Minimum tank margin",
+    "min_pressure_margin": "Minimum pressure margin",
     "without_pump": "Pumps out of service",
     "so_far": "Already run",
     "demand_charge": "Demand charge",
+    "levels": "Measured levels",
 }
 
 _OPTION = re.compile("--(" + "|".join(name.replace("_", "-") for name in LABELS) + r")\b")
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Streamlit makes emoji, icons, arrows and links of these after the escapes are undone. An unseen joiner parts them.
 _STILL_LIVE = re.compile(r":(?!\s|$|\d\d\b)|(?<!\S)[-<>~](?=[->=])|www(?=\.)|@", re.IGNORECASE)
-_COMMAND = re.compile(r"`(pumpdb [a-z]+)`")
+_COMMAND = re.compile(r"`(pumpdb [a-z]+(?: --[a-z]+)?)`")
 
 
 def plain(text: object) -> str:
@@ -67,9 +72,32 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
-def clock_after(build: Build, periods: int) -> str:
-    """The clock time at the end of so many periods."""
-    return clock_text(build.start_clock_seconds + periods * build.period_seconds)
+def clock_after(day: Horizon, periods: int) -> str:
+    """The clock time at the end of so many periods, with its day where the horizon meets a clock time twice."""
+    seconds = day.start_clock_seconds + periods * day.period_seconds
+    if day.periods * day.period_seconds > DAY_SECONDS:
+        return f"{clock_text(seconds)}, day {day_number(seconds)}"
+    return "24:00" if periods == day.periods and not seconds % DAY_SECONDS else clock_text(seconds)
+
+
+def moment(when: datetime) -> str:
+    """On the clock of the machine that serves the dashboard."""
+    return f"{when.astimezone():%a %d %b %Y, %H:%M %Z}"
+
+
+def more_demand(headroom: Headroom) -> str:
+    return f"+{headroom.more_percent:.1f}%" + " or more" * (headroom.more_percent >= headroom.searched_percent)
+
+
+def fragility(headroom: Headroom) -> str:
+    """Of a fragile schedule."""
+    more = headroom.more_percent <= headroom.less_percent
+    percent = min(headroom.more_percent, headroom.less_percent) + 0.1
+    return f"A limit breaks if demand is {percent:.1f}% {'above' if more else 'below'} the forecast."
+
+
+def listed(names: Sequence[str], most: int = 6, between: str = ", ") -> str:
+    return between.join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def periods_run(so_far: str | None) -> int:
@@ -83,7 +111,7 @@ class Limit(NamedTuple):
     lifted: Filters
 
 
-def limits(filters: Filters, build: Build) -> Iterator[Limit]:
+def limits(filters: Filters, build: Horizon) -> Iterator[Limit]:
     for name in ("max_starts", "max_total_starts", "max_peak_kw", "min_tank_margin", "min_pressure_margin", "so_far"):
         if (value := getattr(filters, name)) is not None:
             yield Limit(_limit(name, value, None, build), replace(filters, **{name: None}))  # type: ignore[arg-type]
@@ -97,12 +125,12 @@ def limits(filters: Filters, build: Build) -> Iterator[Limit]:
         yield Limit(f"Pump {pump} out of service", replace(filters, without_pump=left))
 
 
-def _limit(name: str, value: float | str, window: str | None, build: Build) -> str:
+def _limit(name: str, value: float | str, window: str | None, build: Horizon) -> str:
     if isinstance(value, str):
-        return f"As already run until {clock_after(build, periods_run(value))}"
+        return f"Already run until {clock_after(build, periods_run(value))}"
     figure = f"{value:,.12g}"
     return {
-        "max_starts": f"At most {counted(value, 'start')} a pump",
+        "max_starts": f"At most {counted(value, 'start')} per pump",
         "max_total_starts": f"At most {counted(value, 'start')} in all",
         "max_pumps": f"At most {counted(value, 'pump')} in {window}",
         "max_kwh": f"At most {figure} kWh in {window}",

@@ -1,49 +1,56 @@
-"""Levels and pressures: the one page that runs EPANET, once for the chosen schedule, after showing the answer."""
+"""Levels and pressures: EPANET's verdict on every day that was asked about, and one of those days in detail."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import streamlit as st
-from pumpdb_app import controls, source, summary, words
+from pumpdb_app import answer, notice, summary, trial, words
 from pumpdb_app.charts import hydraulics
-from pumpdb_app.desk import Desk
-from pumpdb_app.widgets import show_table
+from pumpdb_app.proposal import Proposal
+from pumpdb_app.state import PageState, pick
+from pumpdb_app.trial import AskedDay
+from pumpdb_app.widgets import control, show_table
 
-import pumpdb
 from pumpdb.core.clock import clock_text
-from pumpdb.query import Answer, Build, Ranked
+from pumpdb.query import Build, Ranked
 
 if TYPE_CHECKING:
-    from pumpdb.api.explain import Explanation
+    from pumpdb.api.explain import Explanation, TankLevels
 
 ACROSS = 3
-LISTED = 10
 
 
-def run_epanet(scenario: str, profile: str, schedule: str, **pricing: object) -> "Explanation":
-    return pumpdb.explain(source.warehouse().scenario(scenario, profile, **pricing), schedule)  # type: ignore[arg-type]
-
-
-def verdict(desk: Desk, ranked: Ranked, explained: "Explanation") -> None:
-    build = desk.build
-    label = f'EPANET check, one run of profile "{build.profile}":'
-    if explained.broken:
-        text = f"{label} this schedule breaks a limit. {explained.broken.message}"
-        st.error(words.plain(text + " It misses by 1 mm or less." * explained.near_limit), icon=":material/cancel:")
-        return
-    stored, found = ranked.costs[build.profile], explained.cost or 0
-    text = f"{label} every limit is met, at a cost of {words.money(found, build.currency)}."
-    text += " The closest is met by 1 mm or less." * explained.near_limit
-    if math.isclose(found, stored, rel_tol=1e-5, abs_tol=0.01):
-        st.success(words.plain(text), icon=":material/check_circle:")
-    else:
-        text += f" That differs from the warehouse's {words.money(stored, build.currency)}."
-        st.warning(words.plain(text), icon=":material/warning:")
+def verdict(state: PageState, proposal: Proposal, runs: Mapping[AskedDay, "Explanation"]) -> notice.Notice:
+    if fault := notice.broken(state, proposal, runs):
+        return fault
+    currency, chosen = state.build.currency, proposal.chosen
+    lead = f"Every limit is met with {notice.asked(state)}."
+    text = f"In EPANET it costs {' and '.join(words.money(run.cost or 0, currency) for run in runs.values())}."
+    text += " The closest limit is met by 1 mm or less." * any(run.near_limit for run in runs.values())
+    for day, run in runs.items():
+        stored = chosen.costs[day.profile] if isinstance(chosen, Ranked) and not day.forecast else None
+        if stored is not None and not math.isclose(run.cost or 0, stored, rel_tol=1e-5, abs_tol=0.01):
+            return notice.Notice(
+                "warning", lead, f"{text} The warehouse has {words.money(stored, currency)} for {day}."
+            )
+    if (headroom := trial.known_headroom(state, proposal)) and headroom.fragile:
+        return notice.Notice("warning", lead, f"{text} But it is fragile. {words.fragility(headroom)}")
+    return notice.Notice("success", lead, text)
 
 
 def tanks(build: Build, explained: "Explanation") -> None:
+    """The tightest first. Many more would keep the browser busy, so they are drawn on request."""
+    ranked = sorted(explained.tanks, key=lambda tank: tank.margin)
+    leading = ACROSS if len(ranked) > 2 * ACROSS else len(ranked)
+    tank_charts(build, explained, ranked[:leading])
+    if (rest := ranked[leading:]) and st.toggle(f"Show the other {words.counted(len(rest), 'tank')}", key="all_tanks"):
+        tank_charts(build, explained, rest)
+
+
+def tank_charts(build: Build, explained: "Explanation", tanks: Sequence["TankLevels"]) -> None:
     unit = explained.level_unit
-    for index, tank in enumerate(sorted(explained.tanks, key=lambda tank: tank.margin)):
+    for index, tank in enumerate(tanks):
         if index % ACROSS == 0:
             columns = st.columns(min(len(explained.tanks), ACROSS), gap="medium")
         with columns[index % ACROSS], st.container(gap=None):
@@ -78,7 +85,7 @@ def places(explained: "Explanation") -> None:
         gaps = [min(level - tank.min_level, tank.max_level - level) for level in tank.levels]
         at = minute(explained, explained.level_seconds[gaps.index(min(gaps))])
         rows.append({"place": f"Tank {tank.id}", "margin": words.margin(tank.margin, explained.level_unit), "at": at})
-    for one in explained.junctions[: LISTED - len(close_tanks)]:
+    for one in explained.junctions[: trial.JUNCTIONS_KEPT - len(close_tanks)]:
         margin = words.margin(one.margin, explained.pressure_unit)
         rows.append({"place": f"Junction {one.id}", "margin": margin, "at": minute(explained, one.margin_seconds)})
     chart, table = st.columns([2, 1], gap="medium")
@@ -93,24 +100,45 @@ def places(explained: "Explanation") -> None:
         st.caption("A margin is the closest that a level or pressure comes to its limit. The map rings the tightest.")
 
 
-def show_answer(desk: Desk, answer: Answer) -> None:
-    build, ranked = desk.build, desk.chosen(answer)
-    with st.container():
-        summary.heading(f"{summary.title(desk, answer)}: {words.money(ranked.cost, build.currency)}", desk)
-        summary.in_force(desk)
-        summary.notes(desk, answer)
-        controls.profile_shown(desk, "Profile to check", label_visibility="collapsed")
+def day_to_draw(state: PageState) -> AskedDay:
+    days, shown = trial.days(state), trial.day_shown(state)
+    if len(days) > 1:
+        names = {f"Levels and pressures with {day}": day for day in days}
+
+        def apply(name: str) -> None:
+            pick(show=None if names[name].forecast else names[name].profile)
+
+        name = list(names)[days.index(shown)]
+        control(
+            st.selectbox,
+            "Day to draw",
+            "day",
+            name,
+            apply,
+            options=list(names),
+            width=380,
+            label_visibility="collapsed",
+        )
+    return shown
+
+
+def show(state: PageState, proposal: Proposal) -> None:
+    build, chosen = state.build, proposal.chosen
+    with st.container(gap="xsmall"):
+        summary.heading(f"{proposal.title}: {words.money(chosen.cost, build.currency)}", state, origin=proposal.origin)
+        summary.in_force(state)
     # One slot for all that follows, so that no earlier schedule's verdict stays in view while this one runs.
     slot = st.empty()
-    slot.caption(f"Checking schedule {ranked.schedule} in EPANET…")
-    explained = source.remembered(run_epanet, build.scenario, build.profile, ranked.schedule, **desk.pricing)
+    slot.caption("EPANET is running this schedule…")
+    runs = trial.runs(state, chosen.schedule)
     with slot.container():
-        verdict(desk, ranked, explained)
+        notice.show(verdict(state, proposal, runs), proposal.cautions)
+        explained = runs[day_to_draw(state)]
         tanks(build, explained)
         if explained.junctions:
             pressures(build, explained)
         places(explained)
-        st.caption(words.plain(f"Pumps on in each period from {build.clocks[0]}: {ranked.schedule}"))
+        answer.notes_on(state, proposal)
 
 
-controls.answer_with(show_answer)
+answer.answer_with(show)

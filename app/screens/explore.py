@@ -1,13 +1,17 @@
 """Explore: the shape of everything that a build stores."""
 
+from collections import Counter
+
 import streamlit as st
 from pumpdb_app import controls, source, summary, words
 from pumpdb_app.charts import shape
-from pumpdb_app.desk import Desk, open_desk
 from pumpdb_app.source import remembered
+from pumpdb_app.state import PageState, page_state
 from pumpdb_app.widgets import show_table
 
 from pumpdb.query import Build
+
+STATIONS_IN_VIEW = 5
 
 
 def section(title: str, meaning: str) -> None:
@@ -46,16 +50,25 @@ def usage(build: Build) -> None:
     table = remembered(source.warehouse().pump_usage, build.scenario, build.profile, within_percent=percent)
     with words_here:
         among = words.counted(table.column("schedules")[0], "schedule")
-        reach = "under the build's cost ceiling" if table.notes else f"within {percent:g}% of the cheapest"
+        reach = (
+            "under the build's cost ceiling"
+            if table.notes and not build.pool
+            else f"within {percent:g}% of the cheapest"
+        )
         section("When cheap schedules pump", f"Among the {among} {reach}.")
-    shape.usage(table, build)
+    stations = [station.name for station in build.stations]
+    if len(stations) > STATIONS_IN_VIEW and not st.toggle(f"Show all {len(stations)} stations", key="all_stations"):
+        st.caption(f"The {STATIONS_IN_VIEW} stations on which those schedules differ most.")
+        varied = Counter(row["station"] for row in table if row["min_pumps"] < row["max_pumps"])
+        stations = sorted(stations, key=lambda name: -varied[name])[:STATIONS_IN_VIEW]
+    shape.usage([row for row in table if row["station"] in stations], build)
 
 
-def profiles(desk: Desk) -> None:
-    stored, currency = source.warehouse(), desk.build.currency
+def profiles(state: PageState) -> None:
+    stored, currency = source.warehouse(), state.build.currency
     section("Profiles side by side", "Each kind of day's demand, and its cheapest schedule.")
-    table = remembered(stored.compare_profiles, desk.build.scenario)
-    columns = {
+    table = remembered(stored.compare_profiles, state.build.scenario)
+    columns: dict[str, tuple[str, str | None]] = {
         "profile": ("Profile", None),
         "mean_demand": ("Demand (× base)", "%.3f"),
         "schedules": ("Schedules", "%,d"),
@@ -64,28 +77,37 @@ def profiles(desk: Desk) -> None:
         "ceiling": (f"Cost ceiling ({currency})", "%,.2f"),
         "energy_kwh": ("Energy (kWh)", "%,.0f"),
         "peak_kw": ("Peak (kW)", "%,.1f"),
-        "schedule": ("Pumps on in each period", None),
     }
+    if len(state.build.stations) <= STATIONS_IN_VIEW:
+        columns["schedule"] = ("Pumps on in each period", None)
     show_table(table.records(), columns)
-    shape.profiles(remembered(stored.builds, desk.build.scenario))
+    shape.profiles(remembered(stored.builds, state.build.scenario))
 
 
 def show() -> None:
-    desk = open_desk()
-    build, stored = desk.build, source.warehouse()
+    state = page_state()
+    build, stored = state.build, source.warehouse()
     with st.sidebar:
-        controls.scenario_and_profiles(desk)
-        controls.profile_shown(desk, "Profile to explore")
+        controls.scenario(state)
+        controls.profiles(state)
+        controls.profile_shown(state, "Profile to explore")
         st.caption("This page covers every stored schedule at the build's own prices. Your limits do not apply here.")
-    summary.heading(f"{words.counted(build.schedules, 'stored schedule')}", desk, [build.profile])
+    count = (
+        f"A pool of {words.counted(build.schedules, 'schedule')}"
+        if build.pool
+        else words.counted(build.schedules, "stored schedule")
+    )
+    summary.heading(count, state, [build.profile])
     if build.schedules:
-        for note in remembered(stored.cost_distribution, build.scenario, build.profile).notes:
-            st.info(words.message(note), icon=":material/info:")
+        if notes := remembered(stored.cost_distribution, build.scenario, build.profile).notes:
+            st.info(words.message(" ".join(notes)), icon=":material/info:")
         costs(build)
         usage(build)
     else:
         st.warning(words.message(remembered(stored.best, build.scenario, build.profile).why_empty))
-    profiles(desk)
+    profiles(state)
+    if build.pool:
+        return
     section(
         "The search's funnel",
         "The search adds one period at a time. The line counts the part-days that it kept; below is the percentage "

@@ -28,6 +28,7 @@ def described(row: dict[str, Any]) -> dict[str, Any]:
 
     holds = {
         "complete": "every schedule",
+        "pool": "a pool, not every schedule",
         "empty": "none is feasible",
         "ceiling": f"up to a ceiling of {money('ceiling')}",
     }
@@ -58,9 +59,11 @@ def builds(listed: list[Any]) -> None:
         "size": ("Size", None),
     }
     show_table([described(asdict(row)) for row in listed], columns)
+    if said := [words.message(row.message) for row in listed if row.message and row.status != "damaged"]:
+        st.info("  \n".join(said))
     for row in listed:
-        if row.message:
-            (st.error if row.status == "damaged" else st.info)(words.message(row.message))
+        if row.status == "damaged":
+            st.error(words.message(row.message))
         if row.disagreements:
             text = f'EPANET disagreed on {row.disagreements} replayed in profile "{row.profile}" of "{row.scenario}".'
             st.warning(words.message(f"{text} `pumpdb verify` lists them."))
@@ -83,8 +86,8 @@ def query_box() -> None:
     with options:
         st.selectbox("Example analyses", examples, index=None, key="example", on_change=fill, **kept)
         left, right = st.columns(2, gap="xsmall")
-        rows = left.number_input("Most rows", 1, MOST_ROWS, 1000, key="max_rows", **kept)
-        seconds = right.number_input("Most seconds", 1, MOST_SECONDS, 10, key="max_seconds", **kept)
+        rows = left.number_input("Row limit", 1, MOST_ROWS, 1000, key="max_rows", **kept)
+        seconds = right.number_input("Time limit (s)", 1, MOST_SECONDS, 10, key="max_seconds", **kept)
         run = st.button("Run", key="run", type="primary", icon=":material/play_arrow:", width="stretch")
     stored = source.warehouse()
     asked = query, stored.version()
@@ -105,7 +108,7 @@ def show_result(table: Table) -> None:
     st.dataframe({name: showable(table.column(name)) for name in table.columns}, hide_index=True, row_height=28)
     if table.truncated:
         st.warning(
-            f"Only the first {words.counted(len(table), 'row')} are shown. Raise “Most rows” or narrow the query."
+            f"Only the first {words.counted(len(table), 'row')} are shown. Raise “Row limit” or narrow the query."
         )
     with st.container(horizontal=True, vertical_alignment="center"):
         st.download_button(

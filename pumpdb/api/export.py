@@ -14,6 +14,7 @@ from pumpdb.core.filters import Filters, number_text
 from pumpdb.core.fleet import Fleet
 from pumpdb.core.headroom import LevelBand
 from pumpdb.network.write import SIGNATURE, scheduled_inp
+from pumpdb.query.asked import with_forecast
 from pumpdb.query.command import shell_line, solve_command
 from pumpdb.query.lookup import caveats, fragility
 from pumpdb.query.lookup.pricing import Pricing
@@ -71,12 +72,14 @@ def export_schedule(
     tariff: Series | None = None,
     demand_charge: float | None = None,
     levels: LevelSource | None = None,
+    forecast: Series | None = None,
 ) -> Export:
     """Make the "inp" model or the "csv" switching list, and write it if there is an `output`, whose suffix is its kind.
 
     The model has the profile, the tariff and the assignment in it. With the `without_pump`, `so_far`, `tariff` and
     `demand_charge` of a lookup, and the measured `levels` of a re-plan, the file matches that answer. EPANET runs the
     schedule first, so it need not be stored. An earlier export is replaced; a model or a tariff of the user's is not.
+    A `forecast` takes the place of the profile's demands.
     """
     root = (warehouse if isinstance(warehouse, Warehouse) else Warehouse(warehouse)).path
     path = None if output is None else _writable(Path(output), root)
@@ -98,12 +101,12 @@ def export_schedule(
         stored = bool(question.under(Filters()).among([text]).cheapest(1))
         run, unrun = None, []
         try:
-            priced = pricing.applied_to(published.stored_scenario(manifest))
+            priced = with_forecast(pricing.applied_to(published.stored_scenario(manifest)), forecast)
             run = rehearse(manifest, priced, text, filters, levels, in_full=False)
             pumps = dict(run.day.pumps)
         except PumpdbError as error:
             # The switching itself needs no EPANET, and a control room must not be left without it.
-            if chosen == "inp" or levels:
+            if chosen == "inp" or levels or forecast is not None:
                 raise
             unrun = [f"The schedule could not be run, so it has no expected levels and may be fragile. {error}"]
         later_levels = chosen == "inp" and run and run.problem.first_period

@@ -10,6 +10,7 @@ from pumpdb.hydraulics.epanet.stress import headroom
 from pumpdb.network.history import with_history
 from pumpdb.network.measured import measured_levels
 from pumpdb.network.problem import Problem
+from pumpdb.query.asked import with_allowed_starts
 from pumpdb.query.lookup.fragility import in_words
 from pumpdb.scenario.model import Scenario
 from pumpdb.scenario.series.levels import LevelSource
@@ -43,11 +44,8 @@ def rehearse(
     in_full: bool,
 ) -> Rehearsal:
     """The headroom is the build's where that holds. Unless `in_full`, it only tells fragility, with no saving."""
-    problem = full_problem(scenario, None)
-    measured: Mapping[str, float] = {}
-    if levels:
-        measured = measured_levels(problem, filters.so_far, levels)
-        problem = with_history(problem, filters.so_far, measured)
+    scenario = with_allowed_starts(scenario, filters)
+    problem, measured = _from_levels(scenario, filters.so_far, levels)
     day = explain(
         scenario,
         schedule,
@@ -56,8 +54,31 @@ def rehearse(
         levels=measured,
         with_saving=in_full,
     )
-    found = None if measured or not day.feasible else manifest.headroom.get(day.schedule)
+    as_built = not measured and day.profile == manifest.profile
+    found = manifest.headroom.get(day.schedule) if as_built and day.feasible else None
     if day.feasible and found is None:
         percent = _FULL_HEADROOM_PERCENT if in_full else STURDY_PERCENT
         found = headroom(problem, problem.decisions.parse(schedule), up_to_percent=percent)
     return Rehearsal(problem, day, measured, found)
+
+
+def measure_headroom(
+    scenario: Scenario, schedule: str, *, so_far: str | None = None, levels: LevelSource | None = None
+) -> Headroom:
+    """A schedule's headroom for more and for less demand, up to 10%, found as builds and `solve` find it.
+
+    It is far quicker than `stress` on a large network. Given the `levels` measured at the end of the periods
+    `so_far`, it is that of the rest of the day.
+    """
+    problem, _ = _from_levels(scenario, so_far, levels)
+    return headroom(problem, problem.decisions.parse(schedule), up_to_percent=_FULL_HEADROOM_PERCENT)
+
+
+def _from_levels(
+    scenario: Scenario, so_far: str | None, levels: LevelSource | None
+) -> tuple[Problem, Mapping[str, float]]:
+    problem = full_problem(scenario, None)
+    if not levels:
+        return problem, {}
+    measured = measured_levels(problem, so_far, levels)
+    return with_history(problem, so_far, measured), measured

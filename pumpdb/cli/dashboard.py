@@ -24,6 +24,17 @@ def dashboard(
         typer.Option("--host", metavar="ADDRESS", help="0.0.0.0 lets other machines in. There is no log-in."),
     ] = "localhost",
     browser: Annotated[bool, typer.Option(help="Open the page in a browser, when run from a terminal.")] = True,
+    changes: Annotated[
+        bool | None,
+        typer.Option(
+            "--allow-changes/--lookup-only",
+            help="Whether visitors may put plans in force and start searches. Default: only on this machine.",
+            show_default=False,
+        ),
+    ] = None,
+    max_searches: Annotated[
+        int, typer.Option("--max-searches", min=1, max=64, metavar="N", help="How many searches may run at once.")
+    ] = 2,
     warehouse: WarehouseOption = DEFAULT_WAREHOUSE,
 ) -> None:
     """Serve the operators' dashboard until Ctrl-C.
@@ -49,12 +60,18 @@ def dashboard(
         # browser may have dropped it meanwhile, and the page then dies with "Connection error". So nothing is large.
         f"--global.minCachedMessageSize={sys.maxsize}",
     ]
+    # Names are listed for a proxy, which serves the dashboard beyond this machine too.
+    local = ip_address(address).is_loopback and "STREAMLIT_SERVER_ALLOWED_HOSTS" not in os.environ
+    changes = local if changes is None else changes
     if not ip_address(address).is_loopback:
-        note(f"Warning: anyone who can reach {host} on port {port} can read the warehouse. There is no log-in.")
-    elif "STREAMLIT_SERVER_ALLOWED_HOSTS" not in os.environ:
+        can = "read the warehouse, change the plan in force and start searches" if changes else "read the warehouse"
+        note(f"Warning: anyone who can reach {host} on port {port} can {can}. There is no log-in.")
+    if local:
         # A web page elsewhere could otherwise read the warehouse by pointing a name of its own at this machine.
         flags += [f"--server.allowedHosts={name}" for name in dict.fromkeys(("localhost", address, host))]
     os.environ["PUMPDB_WAREHOUSE"] = str(warehouse)
+    os.environ["PUMPDB_DASHBOARD_CHANGES"] = "yes" if changes else "no"
+    os.environ["PUMPDB_DASHBOARD_SEARCHES"] = str(max_searches)
     opens = browser and sys.stderr.isatty()
     threading.Thread(target=_announce, args=(host, address, port, opens), daemon=True).start()
     _serve(flags)

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from pumpdb.core.clock import clock_text, day_number
 from pumpdb.core.headroom import LevelBand
@@ -17,6 +17,24 @@ LEVEL_COLUMNS = ("clock", "tank", "level", "replan_below", "replan_above", "unit
 
 _LEVEL_DECIMALS = 3
 _CURRENCIES = str.maketrans({"€": "EUR", "£": "GBP"})
+
+
+class Switch(NamedTuple):
+    """What is done to a pump or a valve as a period begins, counted from 0. A valve has no `station`.
+
+    `action` is "on", "off", "open", "closed" or "set". `setting` is the speed, or the value to set, if there is one.
+    """
+
+    period: int
+    link: str
+    action: str
+    station: str
+    setting: str
+
+
+def switches(day: Day, schedule: str, pumps: Mapping[str, str], first_period: int = 0) -> list[Switch]:
+    """Every link's state as `first_period` begins, then each change, in order of time with stops before starts."""
+    return list(_switches(day, day.decisions.parse(schedule), pumps, first_period))
 
 
 def switching_list(
@@ -57,7 +75,7 @@ def level_list(day: Day, bands: Sequence[LevelBand], first_period: int) -> bytes
     return _encoded(csv_text(LEVEL_COLUMNS, rows))
 
 
-def _switches(day: Day, table: Counts, pumps: Mapping[str, str]) -> Iterator[tuple[int, str, str, str, str]]:
+def _switches(day: Day, table: Counts, pumps: Mapping[str, str], first: int = 0) -> Iterator[Switch]:
     """A running pump that changes its speed is "on" again."""
     chosen, days = day.decisions.speeds(table), {}
     for station in day.stations:
@@ -69,10 +87,10 @@ def _switches(day: Day, table: Counts, pumps: Mapping[str, str]) -> Iterator[tup
             ]
     for link, settings in day.decisions.settings(table).items():
         days[link, ""] = [(one, "") if isinstance(one, str) else ("set", setting_text(one)) for one in settings]
-    for period in range(day.periods):
-        for (link, name), states in sorted(days.items(), key=lambda item: period > 0 and _turn(item[1][period][0])):
-            if not period or states[period] != states[period - 1]:
-                yield period, link, states[period][0], name, states[period][1]
+    for period in range(first, day.periods):
+        for (link, name), states in sorted(days.items(), key=lambda item: period > first and _turn(item[1][period][0])):
+            if period == first or states[period] != states[period - 1]:
+                yield Switch(period, link, states[period][0], name, states[period][1])
 
 
 def _turn(action: str) -> int:

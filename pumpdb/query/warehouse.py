@@ -14,6 +14,7 @@ from pumpdb.query.analysis import explore
 from pumpdb.query.analysis.forecast import Nearest, nearest
 from pumpdb.query.analysis.tradeoff import tradeoff
 from pumpdb.query.answer import Answer, Ranked
+from pumpdb.query.asked import with_allowed_starts, with_forecast
 from pumpdb.query.build import Build, describe
 from pumpdb.query.lookup.fragility import all_sturdy
 from pumpdb.query.lookup.pricing import Pricing
@@ -79,11 +80,18 @@ class Warehouse:
         *,
         tariff: Series | None = None,
         demand_charge: float | None = None,
+        forecast: Series | None = None,
+        filters: Filters | None = None,
     ) -> Scenario:
-        """The scenario as it was built, with that one profile and any new prices, ready for `pumpdb.explain`."""
+        """The scenario as it was built, with that one profile, ready for `pumpdb.explain` and `pumpdb.solve`.
+
+        It has any new prices, and a `forecast` in place of the profile's demands. Where `filters` take a pump out and
+        allow the others more starts than the scenario does, it has that limit.
+        """
         pricing = Pricing.read(tariff, demand_charge)
         with reading(self.path):
-            return pricing.applied_to(published.stored_scenario(published.find_manifest(self.path, scenario, profile)))
+            stored = published.stored_scenario(published.find_manifest(self.path, scenario, profile))
+        return with_allowed_starts(with_forecast(pricing.applied_to(stored), forecast), filters)
 
     def best(
         self,

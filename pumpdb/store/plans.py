@@ -36,7 +36,8 @@ class DayPlan:
     has the operator's own limits, the pumps out of service and the periods already run, at whose end
     `measured_levels` were taken. The figures and the tanks' `bands` are EPANET's, in the first of the `profiles`; but
     it is `feasible` only if it is so in all, and `headroom` is the least in any. `fingerprint` is its build's.
-    `robust` has the other days on which the limits must hold, if any.
+    `robust` has the other days on which the limits must hold, if any. A `forecast` took the place of the first
+    profile's demands.
     """
 
     id: str = ""
@@ -57,6 +58,7 @@ class DayPlan:
     measured_levels: Mapping[str, float]
     bands: tuple[LevelBand, ...] = field(repr=False)
     robust: Robust | None = None
+    forecast: tuple[float, ...] | None = None
     notes: tuple[str, ...] = ()
     comment: str = ""
 

@@ -1,6 +1,7 @@
 """Charts of a whole build, from the tables that DuckDB has already aggregated."""
 
 import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 
 from pumpdb.query import Build, Table
 from pumpdb_app import words
@@ -77,7 +78,7 @@ def cost_against(table: Table, build: Build, title: str) -> None:
     draw(layers, height=_HEIGHT, alt=f"The cheapest and the dearest cost against {title}")
 
 
-def usage(table: Table, build: Build) -> None:
+def usage(table: Iterable[Spec], build: Build) -> None:
     """A row for each station's share of schedules with a pump on, and for a larger station one for how many."""
     sizes = {station.name: len(station.pumps) for station in build.stations}
     rows: list[Spec] = []
@@ -109,26 +110,37 @@ def usage(table: Table, build: Build) -> None:
 
 
 def profiles(builds: list[Build]) -> None:
-    """Each profile's demand through the day. Dashes tell them apart as well as colours do."""
-    names = [f"Profile {build.profile}" for build in builds]
+    """Each profile's demand through the day."""
+    days = {f"Profile {build.profile}": build.demand_multipliers for build in builds}
+    day_series({name: by_hour(values) for name, values in days.items()}, "Demand (× base)")
+
+
+def by_hour(slices: Sequence[float]) -> list[tuple[float, float]]:
+    """Values in equal slices of the clock day, each with the hour from which it holds."""
+    return [(24 * at / len(slices), value) for at, value in enumerate(slices)]
+
+
+def day_series(days: Mapping[str, Sequence[tuple[float, float]]], title: str) -> None:
+    """Named values through the clock day. Dashes tell them apart as well as colours do."""
+    names = list(days)
     rows = [
-        {"hour": 24 * index / len(build.demand_multipliers), "demand": value, "Profile": name}
-        for name, build in zip(names, builds, strict=True)
-        for index, value in enumerate([*build.demand_multipliers, build.demand_multipliers[-1]])
+        {"hour": hour, "value": value, "Day": name}
+        for name, steps in days.items()
+        for hour, value in (*steps, (24, steps[-1][1]))
     ]
     axis = {"values": list(range(0, 25, 3)), "labelExpr": "format(datum.value, '02d') + ':00'"}
-    legend = {"symbolType": "stroke", "symbolSize": 400, "columns": 5}
+    legend = {"symbolType": "stroke", "symbolSize": 400, "columns": {"expr": "max(1, floor(width / 135))"}}
     lines = layer(
         rows,
         "line",
         {"interpolate": "step-after", "strokeWidth": 2.5},
         x=amount("hour", scale={"domain": [0, 24], "nice": False}, axis=axis),
-        y=amount("demand", "Demand (× base)", scale={**_FREE, "padding": 8}),
-        color=category("Profile", names, scale={"range": [LINE, ORANGE, GREEN, PURPLE, RED, SKY]}, legend=legend),
-        strokeDash=category("Profile", names, legend=legend),
-        tooltip=tips("Profile"),
+        y=amount("value", title, scale={**_FREE, "padding": 8}),
+        color=category("Day", names, scale={"range": [LINE, ORANGE, GREEN, PURPLE, RED, SKY]}, legend=legend),
+        strokeDash=category("Day", names, legend=legend),
+        tooltip=tips("Day", "value"),
     )
-    draw([lines], height=_HEIGHT, alt="Each profile's demand through the day")
+    draw([lines], height=_HEIGHT, alt="Values through the day")
 
 
 def funnel(table: Table, build: Build) -> None:

@@ -20,6 +20,7 @@ class Nearest:
     `distance` is the root mean square difference of the multipliers, period by period, and `distances` has every
     profile's. `total_percent` is how far the forecast's total lies above the profile's. `summary` says these in
     words. `outside` says that the forecast lies beyond all the profiles, and `warnings` says where.
+    `in_brief` is one sentence for an operator.
     """
 
     profile: str
@@ -29,6 +30,7 @@ class Nearest:
     outside: bool
     summary: str
     warnings: tuple[str, ...]
+    in_brief: str = ""
 
 
 def nearest(manifests: Sequence[Manifest], forecast: Sequence[float]) -> Nearest:
@@ -59,27 +61,36 @@ def nearest(manifests: Sequence[Manifest], forecast: Sequence[float]) -> Nearest
         summary=summary,
         warnings=tuple(
             f"The forecast lies outside all the stored profiles: {where}. Add it as a profile, and build."
-            for where in beyond[:1]
+            for where, _ in beyond[:1]
         ),
+        in_brief=beyond[0][1] if beyond else f'The stored day nearest to the forecast is "{chosen.profile}".',
     )
 
 
-def _beyond(wanted: Sequence[float], profiles: Sequence[Sequence[float]], day: Day) -> list[str]:
+def _beyond(wanted: Sequence[float], profiles: Sequence[Sequence[float]], day: Day) -> list[tuple[str, str]]:
+    """Each way in which the forecast lies outside the profiles: in figures, and in brief."""
     found = []
     means, mean = [fmean(profile) for profile in profiles], fmean(wanted)
     if mean > max(means) * (1 + _DAY_TOLERANCE):
-        found.append(f"its mean multiplier, {mean:.3f}, is above the highest, {max(means):.3f}")
+        where = f"its mean multiplier, {mean:.3f}, is above the highest, {max(means):.3f}"
+        found.append((where, f"Demand is {_past(mean, means)}."))
     if mean < min(means) * (1 - _DAY_TOLERANCE):
-        found.append(f"its mean multiplier, {mean:.3f}, is below the lowest, {min(means):.3f}")
+        where = f"its mean multiplier, {mean:.3f}, is below the lowest, {min(means):.3f}"
+        found.append((where, f"Demand is {_past(mean, means)}."))
     gaps = [max(value - max(stored), min(stored) - value) for value, *stored in zip(wanted, *profiles, strict=True)]
     if max(gaps) > _PERIOD_TOLERANCE * fmean(means):
         period = gaps.index(max(gaps))
         stored = [profile[period] for profile in profiles]
-        found.append(
-            f"at {clock_text(day.clock_seconds(period))} it is {wanted[period]:.3f}, where they range from "
-            f"{min(stored):.3f} to {max(stored):.3f}"
-        )
+        clock = clock_text(day.clock_seconds(period))
+        where = f"at {clock} it is {wanted[period]:.3f}, where they range from {min(stored):.3f} to {max(stored):.3f}"
+        found.append((where, f"At {clock} demand is {_past(wanted[period], stored)}."))
     return found
+
+
+def _past(demand: float, stored: Sequence[float]) -> str:
+    edge, way = (max(stored), "above") if demand > max(stored) else (min(stored), "below")
+    share = f"{abs(demand / edge - 1):.0%} " if edge else ""
+    return f"{share}{way} any day that is stored"
 
 
 def _by_period(slices: Sequence[float], day: Day) -> list[float]:

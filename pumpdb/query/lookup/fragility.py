@@ -23,6 +23,7 @@ def stored_headroom(manifests: Sequence[Manifest], schedule: str) -> Headroom | 
 
 
 def least_headroom(found: Sequence[Headroom]) -> Headroom:
+    """What a schedule withstands on every one of several days."""
     return Headroom(
         more_percent=min(one.more_percent for one in found),
         less_percent=min(one.less_percent for one in found),

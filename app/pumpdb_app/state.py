@@ -1,11 +1,12 @@
-"""The operator's session: choices that follow them from page to page and stay in the address bar, and their answer."""
+"""The page state: choices that follow the operator from page to page and stay in the address bar."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import streamlit as st
 
-from pumpdb.query import Answer, Build, Nearest, Ranked
+import pumpdb
+from pumpdb.query import Answer, Build, DayPlan, Nearest
 from pumpdb_app import source, words
 from pumpdb_app.choices import Choices, chosen_names, with_link
 
@@ -14,8 +15,11 @@ RANKED = 10
 
 
 @dataclass(frozen=True, kw_only=True)
-class Desk:
-    """The choices as they stand in this run. `profiles` are those asked about, and `build` is the one shown."""
+class PageState:
+    """The choices as they stand in this run. `profiles` are those asked about, and `build` is the one shown.
+
+    With a forecast, the profile `nearest` to it comes first.
+    """
 
     choices: Choices
     built: dict[str, list[str]]
@@ -34,6 +38,18 @@ class Desk:
             top=RANKED,
             rank=choices.rank,
             relax=relax,
+            sturdy=choices.sturdy,
+            **self.pricing,
+        )
+
+    def scenario(self, profile: str, *, forecast: bool) -> "pumpdb.Scenario":
+        """One day that was asked about, as EPANET is to run it."""
+        choices = self.choices
+        return source.warehouse().scenario(
+            choices.scenario,
+            profile,
+            filters=choices.filters,
+            forecast=choices.forecast if forecast else None,
             **self.pricing,
         )
 
@@ -41,9 +57,25 @@ class Desk:
     def pricing(self) -> dict[str, Any]:
         return {"tariff": self.choices.tariff, "demand_charge": self.choices.demand_charge}
 
-    def chosen(self, answer: Answer) -> Ranked:
-        """The runner-up that the operator picked, or else the cheapest."""
-        return next((one for one in answer if one.schedule == self.choices.schedule), answer[0])
+    @property
+    def prices(self) -> tuple[float, ...]:
+        """Each period's mean."""
+        return self.build.period_prices(self.choices.tariff) if self.choices.tariff else self.build.prices
+
+    @property
+    def periods_run(self) -> int:
+        return words.periods_run(self.choices.filters.so_far)
+
+    def plan(self) -> DayPlan | None:
+        """The plan in force, unless the scenario has since been built with other pumps or periods."""
+        plan, build = source.warehouse().plan_in_force(self.choices.scenario), self.build
+        if plan is None:
+            return None
+        then, now = (
+            (day.stations, day.valves, day.periods, day.period_seconds, day.start_clock_seconds)
+            for day in (plan.day, build)
+        )
+        return plan if then == now else None
 
 
 def keep(choices: Choices) -> None:
@@ -57,13 +89,32 @@ def current() -> Choices:
     return st.session_state["choices"]
 
 
+def pick(**changes: Any) -> None:
+    """Change what is shown of the same question."""
+    keep(replace(current(), **changes))
+
+
 def change(**changes: Any) -> None:
-    """A new question has a new cheapest schedule, so a runner-up picked for the old one is let go."""
-    keep(replace(replace(current(), schedule=None), **changes))
+    """A new question has a new answer, so a runner-up or a search for the old one is let go."""
+    pick(**{"schedule": None, "search": False, **changes})
 
 
 def change_filters(**changes: Any) -> None:
     change(filters=replace(current().filters, **changes))
+
+
+def lift(**changes: Any) -> None:
+    """A change that takes something away, and can be undone until the next."""
+    before = current()
+    change(**changes)
+    st.session_state["undo"] = before, current().link()
+
+
+def change_scenario(name: str, profiles: list[str]) -> None:
+    """Limits and prices come along. If one does not fit the new scenario, the next run says so."""
+    kept = tuple(one for one in current().profile if one in profiles)
+    change(scenario=name, profile=kept, show=None, plan=None)
+    st.session_state["carried"] = current().link()
 
 
 def follow_address() -> dict[str, list[str]]:
@@ -77,7 +128,7 @@ def follow_address() -> dict[str, list[str]]:
     return link
 
 
-def open_desk() -> Desk:
+def page_state() -> PageState:
     """Read the choices. If the warehouse is empty or the link cannot be used, say so and end the page."""
     built, unreadable = source.contents()
     if unreadable:
@@ -95,7 +146,9 @@ def open_desk() -> Desk:
     st.session_state["choices"] = choices
     if faults:
         # An answer to a looser question than the link's could be taken for the answer to it.
-        st.header("This link cannot be used as it is", anchor=False)
+        carried = link == st.session_state.get("carried")
+        title = "Some of your choices do not fit this scenario" if carried else "This link cannot be used as it is"
+        st.header(title, anchor=False)
         for fault in faults[:10]:
             st.error(words.message(fault))
         st.button("Leave that out and go on", key="go_on", type="primary", on_click=keep, args=(choices,))
@@ -103,11 +156,12 @@ def open_desk() -> Desk:
     nearest, profiles = None, choices.profile or (first,)
     if choices.forecast:
         nearest = source.remembered(stored.nearest_profile, choices.scenario, choices.forecast, among=choices.profile)
-        profiles = (nearest.profile,)
+        profiles = tuple(dict.fromkeys((nearest.profile, *choices.profile)))
     if "scenario" not in link:
         # Otherwise a scenario built later, and earlier in the alphabet, would take this one's place.
         keep(choices)
         follow_address()
+    source.note_plan(choices.scenario)
     shown = choices.show if choices.show in profiles else profiles[0]
     build = source.remembered(stored.describe, choices.scenario, shown)
-    return Desk(choices=choices, built=built, profiles=profiles, build=build, nearest=nearest)
+    return PageState(choices=choices, built=built, profiles=profiles, build=build, nearest=nearest)
