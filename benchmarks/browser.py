@@ -35,7 +35,7 @@ def free_port() -> int:
 
 
 @contextmanager
-def served(warehouse: Path) -> Iterator[str]:
+def served(warehouse: Path, *options: str) -> Iterator[str]:
     """The dashboard's address. It runs outside the checkout, so that it is the installed package that serves."""
     port = free_port()
     command = [
@@ -47,6 +47,7 @@ def served(warehouse: Path) -> Iterator[str]:
         str(port),
         "--warehouse",
         str(warehouse.resolve()),
+        *options,
     ]
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder) / "log"

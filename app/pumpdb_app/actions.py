@@ -8,7 +8,7 @@ import streamlit as st
 
 import pumpdb
 from pumpdb.core.errors import PumpdbError
-from pumpdb.query import Filters
+from pumpdb.query import DayPlan, Filters
 from pumpdb_app import source, trial, words
 from pumpdb_app.proposal import Proposal
 from pumpdb_app.state import PageState, change
@@ -23,14 +23,17 @@ def put_in_force(state: PageState, proposal: Proposal) -> None:
         st.button("Put in force", key="no_changes", disabled=True, help=source.LOOKUP_ONLY)
         return
     with st.popover("Put in force", type="primary", icon=":material/task_alt:"):
-        replaced = st.session_state["plan_seen"][1]
+        replaced = source.readable_plan(choices.scenario)
         text = (
             f"This schedule, at {words.money(chosen.cost, state.build.currency)}, becomes the plan for every visitor."
         )
         st.markdown(words.plain(text + " It replaces the plan in force, which is kept." * bool(replaced)))
+        if replaced and (dropped := _dropped(replaced, choices.filters, state)):
+            text = f"It does not keep these limits of the plan in force: {'; '.join(dropped)}."
+            st.markdown(f":material/warning: **{words.plain(text)}**")
         comment = st.text_input("A note for the next shift", key="comment", max_chars=500, placeholder="Optional")
         # The key ties the click to what was on screen, should a build or another plan have come meanwhile.
-        if not st.button("Confirm", key=f"confirm {chosen.schedule} {replaced}", type="primary"):
+        if not st.button("Confirm", key=f"confirm {chosen.schedule} {replaced and replaced.id}", type="primary"):
             return
         try:
             with st.spinner("Running it in EPANET"):
@@ -51,6 +54,13 @@ def put_in_force(state: PageState, proposal: Proposal) -> None:
     # The plan now holds the morning and its levels. The next re-plan starts from it.
     change(plan=plan.id, level=(), filters=replace(choices.filters, so_far=None))
     st.switch_page("screens/plan.py")
+
+
+def _dropped(plan: DayPlan, filters: Filters, state: PageState) -> list[str]:
+    kept = [limit.text for limit in words.limits(filters, state.build)]
+    return [
+        limit.text for limit in words.limits(replace(plan.filters, so_far=None), plan.day) if limit.text not in kept
+    ]
 
 
 def downloads_of(state: PageState, proposal: Proposal) -> None:

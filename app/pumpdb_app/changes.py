@@ -1,15 +1,31 @@
 """How one schedule differs from another, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
+from pumpdb.core.ranking import Costed
 from pumpdb.core.switching import stretches
+from pumpdb.query import DayPlan
 from pumpdb_app.timeline.pumps import name_of, value_of
 from pumpdb_app.words import Horizon
 
 
-def differences(day: Horizon, schedule: str, before: str, first: int = 0) -> list[str]:
+def differences(day: Horizon, new: Costed, old: Costed | DayPlan, first: int = 0) -> list[str]:
     """From period `first` on, in order of time."""
-    return [text for _, text in sorted(_differences(day, schedule, before, first), key=lambda pair: pair[0])]
+    found = [*_differences(day, new.schedule, old.schedule, first), *_swaps(day, new.pumps, old.pumps, first)]
+    return [text for _, text in sorted(found, key=lambda pair: pair[0])]
+
+
+def _swaps(day: Horizon, new: Mapping[str, str], old: Mapping[str, str], first: int) -> Iterator[tuple[int, str]]:
+    """Where one pump of a station runs in another's place."""
+    begins = day.start_clock_seconds + first * day.period_seconds
+    for station in day.stations:
+        pairs = [
+            [[pump for pump in station.pumps if new[pump][at] + old[pump][at] == states] for states in ("10", "01")]
+            for at in range(first, day.periods)
+        ]
+        for (come, gone), run in stretches(pairs, begins, day.period_seconds):
+            if come and gone:
+                yield run.start_seconds, f"{run} · Run {', '.join(come)} in place of {', '.join(gone)}"
 
 
 def _differences(day: Horizon, schedule: str, before: str, first: int) -> Iterator[tuple[int, str]]:

@@ -4,15 +4,15 @@ None of them can be emptied: in Streamlit, Escape or Backspace would do that, an
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from pumpdb.core.clock import Window
-from pumpdb.core.errors import InputError
 from pumpdb_app import history, series, words
 from pumpdb_app.state import PageState, change, change_filters, change_scenario, current, pick
-from pumpdb_app.widgets import STAYS, control
+from pumpdb_app.widgets import amount, control
 from pumpdb_app.words import LABELS
 
 _RANKS = {"worst": "The dearest profile's cost", "mean": "The mean cost"}
@@ -84,7 +84,11 @@ def pumps_out(state: PageState) -> None:
     def apply(chosen: str | None) -> None:
         change_filters(without_pump=[one for one in pumps if one in (chosen, *current().filters.without_pump)])
 
-    options = {"options": [pump for pump in pumps if pump not in out], "format_func": "Pump {}".format, "index": None}
+    options = {
+        "options": [pump for pump in pumps if pump not in out],
+        "format_func": partial(words.named, "Pump"),
+        "index": None,
+    }
     placeholder = f"Out: {words.listed(out, 2)}" if out else "All are in service"
     control(st.selectbox, "Take a pump out of service", "without_pump", None, apply, placeholder=placeholder, **options)
 
@@ -112,16 +116,6 @@ def _count(name: str, value: float | None, most: int, apply: Callable[[Any], Non
         options=sorted({_UNSET, *range(most + 1), shown}),
         format_func=lambda count: unset if count == _UNSET else str(count),
     )
-
-
-def _amount(name: str, label: str, value: float | None, apply: Callable[[Any], None], step: float, **more: Any) -> None:
-    def filled(amount: float | None) -> None:
-        if amount is None:
-            raise InputError(STAYS)
-        apply(amount)
-
-    value = None if value is None else float(value)
-    control(st.number_input, label, name, value, filled, value=None, step=step, format="%g", placeholder="Any", **more)
 
 
 def _peak_hours(state: PageState) -> None:
@@ -159,7 +153,7 @@ def _peak_hours(state: PageState) -> None:
         with pumps:
             _count("max_pumps", limits("max_pumps").get(window), len(build.pumps), limit("max_pumps"))
         with energy:
-            _amount("max_kwh", LABELS["max_kwh"], limits("max_kwh").get(window), limit("max_kwh"), 50.0)
+            amount("max_kwh", LABELS["max_kwh"], limits("max_kwh").get(window), limit("max_kwh"), 50.0)
 
 
 def _more_limits(state: PageState) -> None:
@@ -169,6 +163,6 @@ def _more_limits(state: PageState) -> None:
         ("min_tank_margin", build.units["length"], 0.05, "Keep every tank at least this far from its limits."),
         ("min_pressure_margin", build.units["pressure"], 0.1, "Keep every pressure at least this far from its limits."),
     ):
-        _amount(name, f"{LABELS[name]} ({unit})", getattr(filters, name), _setter(name), step, help=meaning)
+        amount(name, f"{LABELS[name]} ({unit})", getattr(filters, name), _setter(name), step, help=meaning)
     most = min(build.limits.max_starts, build.periods) * len(build.pumps)
     _count("max_total_starts", filters.max_total_starts, most, _setter("max_total_starts"))

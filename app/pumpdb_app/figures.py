@@ -73,7 +73,9 @@ def headroom(found: Headroom | None, missing: str = "Not measured") -> None:
     if found is None:
         figure("Demand headroom", missing, "for more demand", meaning)
         return
-    below = f"{'Fragile' if found.fragile else 'Sturdy'}; {found.less_percent:.1f}% for less"
+    below = "Fragile" if found.fragile else "Sturdy"
+    if found.fragile and found.more_percent >= STURDY_PERCENT:
+        below = "Fragile with less demand"
     figure("Demand headroom", words.more_demand(found), below, meaning, alert=found.fragile)
 
 

@@ -15,25 +15,17 @@ _MOST_IN_VIEW = 6
 def enter(state: PageState, plan: DayPlan) -> None:
     when = words.clock_after(state.build, state.periods_run)
     many = len(plan.bands) > _MOST_IN_VIEW
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        if not many:
-            _boxes(state, plan)
-        _upload(state, plan)
-    if many:
-        with st.expander(f"Or type the levels of any of the {len(plan.bands)} tanks"), st.container(horizontal=True):
-            _boxes(state, plan)
+    place = st.expander(f"Or type the levels of any of the {len(plan.bands)} tanks") if many else st.container()
+    with place, st.container(horizontal=True):
+        for index, band in enumerate(plan.bands):
+            with st.container(width=165):
+                _box(state, index, band)
     if fault := st.session_state.pop("levels_file_fault", None):
         st.error(f"Not applied. {words.message(fault)}")
     levels, read = st.session_state.get("levels_read", (None, ()))
     said = read if levels == state.choices.level else ()
     usual = f"Levels above each tank's bottom at {when}. A tank left empty is taken to stand where EPANET has it."
     st.caption(words.message(" ".join(said) or usual))
-
-
-def _boxes(state: PageState, plan: DayPlan) -> None:
-    for index, band in enumerate(plan.bands):
-        with st.container(width=165):
-            _box(state, index, band)
 
 
 def _box(state: PageState, index: int, band: LevelBand) -> None:
@@ -44,7 +36,7 @@ def _box(state: PageState, index: int, band: LevelBand) -> None:
     expected = band_at(band, state.periods_run)
     control(
         st.number_input,
-        words.plain(f"Tank {band.tank} ({state.build.units['length']})"),
+        words.plain(f"{words.named('Tank', band.tank)} ({state.build.units['length']})"),
         f"level_{index}",
         state.choices.levels.get(band.tank),
         apply,
@@ -57,7 +49,7 @@ def _box(state: PageState, index: int, band: LevelBand) -> None:
     )
 
 
-def _upload(state: PageState, plan: DayPlan) -> None:
+def upload(state: PageState, plan: DayPlan) -> None:
     # A new key empties the uploader, so that it never shows a file that is not in force.
     build, key = state.build, f"levels_file_{st.session_state.setdefault('levels_uploads', 0)}"
 
@@ -70,4 +62,6 @@ def _upload(state: PageState, plan: DayPlan) -> None:
             change(level=level_texts({tank: round(level, 4) for tank, level in levels.items()}))
             st.session_state["levels_read"] = current().level, levels.notes
 
-    st.file_uploader("Upload a SCADA export", key=key, on_change=attempt, args=("levels_file", uploaded), width=320)
+    st.file_uploader(
+        "Upload the levels from SCADA", key=key, on_change=attempt, args=("levels_file", uploaded), width=260
+    )

@@ -32,7 +32,7 @@ def looked_up(state: PageState, answer: Answer) -> Proposal:
     """The runner-up that the operator picked, or else the cheapest."""
     choices = state.choices
     place = next((at for at, one in enumerate(answer) if one.schedule == choices.schedule), 0)
-    title = f"Cheapest {'sturdy ' * choices.sturdy}schedule{' in the pool' * answer.pool}"
+    title = f"Cheapest {'known sturdy ' * choices.sturdy}schedule{' in the pool' * answer.pool}"
     return Proposal(
         chosen=answer[place],
         title=f"Schedule {place + 1}, your choice" if place else title,
@@ -62,11 +62,13 @@ def searched(state: PageState, solution: "Solution") -> Proposal:
     # The notice above the answer has these already.
     told = ("The cheapest schedule is fragile", "The nearest day,", "The optimiser also started")
     cautions = state.build.cautions
+    # No saving is shown from measured levels, so nothing need qualify it.
+    notes = [note for note in solution.notes if not (state.choices.level and "own day" in note)]
     return Proposal(
         chosen=chosen,
         title=title,
         cautions=cautions,
-        notes=tuple(note for note in solution.notes if note not in cautions and not note.startswith(told)),
+        notes=tuple(note for note in notes if note not in cautions and not note.startswith(told)),
         sturdy=solution.sturdy,
         broken=chosen.broken,
         origin=origin,

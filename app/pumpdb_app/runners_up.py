@@ -81,5 +81,5 @@ def _difference(build: Build, one: Ranked, other: Ranked, first: int, second: in
         f"No. {second} against no. {first}: {words.money(other.cost - one.cost, build.currency, signed=True)}, "
         f"{other.energy_kwh - one.energy_kwh:+z,.0f} kWh, {other.peak_kw - one.peak_kw:+z,.1f} kW at peak, "
         f"{words.counted(other.total_starts, 'start')} against {one.total_starts}. "
-        f"It has {words.listed(differences(build, other.schedule, one.schedule), 4, '; ')}."
+        f"The changes: {words.listed(differences(build, other, one), 4, '; ')}."
     )

@@ -10,7 +10,7 @@ from pumpdb.core.errors import InputError
 from pumpdb.query import LARGEST_PRICE, Build, read_forecast, read_tariff
 from pumpdb_app import words
 from pumpdb_app.state import PageState, change
-from pumpdb_app.widgets import STAYS, control
+from pumpdb_app.widgets import STAYS, amount, control
 
 
 def tariff(state: PageState) -> None:
@@ -24,16 +24,14 @@ def tariff(state: PageState) -> None:
     _editor(state, "tariff", f"Hours and price ({currency} per kWh)", text, apply)
     if not build.plain_prices:
         st.caption("The build has prices by pump, or finer ones. A tariff given here applies to every pump.")
-    control(
-        st.number_input,
-        f"Demand charge ({currency} per peak kW)",
+    amount(
         "demand_charge",
-        float(build.demand_charge if choices.demand_charge is None else choices.demand_charge),
+        f"Demand charge ({currency} per peak kW)",
+        build.demand_charge if choices.demand_charge is None else choices.demand_charge,
         lambda charge: change(demand_charge=None if charge == build.demand_charge else charge),
+        0.1,
         min_value=0.0,
         max_value=LARGEST_PRICE,
-        step=0.1,
-        format="%g",
     )
 
 

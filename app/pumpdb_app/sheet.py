@@ -146,7 +146,7 @@ def _actions(plan: DayPlan) -> dict[int, str]:
 
 def _table(plan: DayPlan, bands: Sequence[LevelBand], actions: Mapping[int, str] | None = None) -> str:
     """A row for each time. `actions` is HTML."""
-    head = ["Time", *["Switch"] * (actions is not None), *(f"Tank {band.tank}" for band in bands)]
+    head = ["Time", *["Switch"] * (actions is not None), *(words.named("Tank", band.tank) for band in bands)]
     rows = []
     for period in range(first_period(plan), plan.day.periods + 1):
         levels = [band_at(band, period) for band in bands]

@@ -11,7 +11,7 @@ import streamlit as st
 
 import pumpdb
 from pumpdb.core.errors import PumpdbError
-from pumpdb.query import Warehouse
+from pumpdb.query import DayPlan, Warehouse
 from pumpdb_app import words
 
 WATCH_SECONDS = 3
@@ -82,12 +82,16 @@ def note_plan(scenario: str) -> None:
     st.session_state["plan_seen"] = _latest(scenario)
 
 
-def _latest(scenario: str) -> tuple[str, str | None]:
-    """A damaged plan must not stop lookups. The pages that need it report it."""
+def readable_plan(scenario: str) -> DayPlan | None:
+    """The plan in force. A damaged one must not stop lookups, so it is left to the pages that need it to report."""
     with suppress(PumpdbError, OSError):
-        if plan := warehouse().plan_in_force(scenario):
-            return scenario, plan.id
-    return scenario, None
+        return warehouse().plan_in_force(scenario)
+    return None
+
+
+def _latest(scenario: str) -> tuple[str, str | None]:
+    plan = readable_plan(scenario)
+    return scenario, plan.id if plan else None
 
 
 def show_empty() -> None:

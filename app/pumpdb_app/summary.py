@@ -20,6 +20,17 @@ def heading(title: str, state: PageState, only: Sequence[str] = (), origin: str 
     titled(title, " · ".join([build.scenario, profiles, *about]))
 
 
+def plan_link(state: PageState) -> None:
+    """So that a new shift does not take the cheapest schedule for the one that is being run."""
+    if plan := source.readable_plan(state.choices.scenario):
+        out = plan.filters.without_pump
+        label = f"A plan is in force, chosen {words.moment(plan.chosen_at)}"
+        label += f", without {words.listed([words.named('Pump', pump) for pump in out], 3)}" if out else ""
+        st.page_link(
+            "screens/plan.py", label=words.plain(label), icon=":material/task_alt:", query_params=state.choices.link()
+        )
+
+
 def titled(title: str, context: str) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall", key="heading"):
         st.header(words.plain(title), anchor=False, width="content")

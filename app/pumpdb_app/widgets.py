@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from pumpdb.core.errors import PumpdbError
+from pumpdb.core.errors import InputError, PumpdbError
 from pumpdb_app import words
 
 STAYS = "It stays as it was. To lift it, click its button above the answer."
@@ -27,6 +27,18 @@ def control(
     widget(label, key=key, on_change=changed, persist_state="session", **options)
     if fault:
         st.error(f"Not applied. {words.message(fault)}")
+
+
+def amount(key: str, label: str, shown: float | None, apply: Callable[[float], None], step: float, **more: Any) -> None:
+    """A box for a number. Emptying it is refused, since Escape does that."""
+
+    def filled(value: float | None) -> None:
+        if value is None:
+            raise InputError(STAYS)
+        apply(value)
+
+    shown = None if shown is None else float(shown)
+    control(st.number_input, label, key, shown, filled, value=None, step=step, format="%g", placeholder="Any", **more)
 
 
 def attempt(key: str, action: Callable[[], None]) -> None:

@@ -96,6 +96,11 @@ def fragility(headroom: Headroom) -> str:
     return f"A limit breaks if demand is {percent:.1f}% {'above' if more else 'below'} the forecast."
 
 
+def named(kind: str, name: str) -> str:
+    """Such as "Pump 111". An id that says what it is, such as "PUMP-3878", stands alone."""
+    return name if name.lower().startswith(kind.lower()) else f"{kind} {name}"
+
+
 def listed(names: Sequence[str], most: int = 6, between: str = ", ") -> str:
     return between.join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
@@ -122,7 +127,7 @@ def limits(filters: Filters, build: Horizon) -> Iterator[Limit]:
             yield Limit(_limit(name, most, window, build), replace(filters, **{name: others}))  # type: ignore[arg-type]
     for pump in filters.without_pump:
         left = [other for other in filters.without_pump if other != pump]
-        yield Limit(f"Pump {pump} out of service", replace(filters, without_pump=left))
+        yield Limit(f"{named('Pump', pump)} out of service", replace(filters, without_pump=left))
 
 
 def _limit(name: str, value: float | str, window: str | None, build: Horizon) -> str:

@@ -55,7 +55,9 @@ def tank_charts(build: Build, explained: "Explanation", tanks: Sequence["TankLev
             columns = st.columns(min(len(explained.tanks), ACROSS), gap="medium")
         with columns[index % ACROSS], st.container(gap=None):
             change = f"ends {abs(gain := tank.levels[-1] - tank.levels[0]):,.2f} {unit} {'down' if gain < 0 else 'up'}"
-            st.markdown(f"**{words.plain(f'Tank {tank.id}')}** · margin {words.margin(tank.margin, unit)} · {change}")
+            st.markdown(
+                f"**{words.plain(words.named('Tank', tank.id))}** · margin {words.margin(tank.margin, unit)} · {change}"
+            )
             limits = {"minimum": tank.min_level, "maximum": tank.max_level}
             hydraulics.against_limits(build, explained.level_seconds, tank.levels, limits, "Level", unit)
 
@@ -65,7 +67,7 @@ def pressures(build: Build, explained: "Explanation") -> None:
     for column, junction in zip(st.columns(len(tightest), gap="medium"), tightest, strict=True):
         with column, st.container(gap=None):
             when = minute(explained, junction.margin_seconds)
-            name = words.plain(f"Junction {junction.id}")
+            name = words.plain(words.named("Junction", junction.id))
             st.markdown(f"**{name}** · margin {words.margin(junction.margin, unit)} at {when}")
             limits = {"minimum": junction.min_pressure, "maximum": junction.max_pressure}
             # The last solution holds until the run's end.
@@ -84,10 +86,14 @@ def places(explained: "Explanation") -> None:
     for tank in close_tanks:
         gaps = [min(level - tank.min_level, tank.max_level - level) for level in tank.levels]
         at = minute(explained, explained.level_seconds[gaps.index(min(gaps))])
-        rows.append({"place": f"Tank {tank.id}", "margin": words.margin(tank.margin, explained.level_unit), "at": at})
+        rows.append(
+            {"place": words.named("Tank", tank.id), "margin": words.margin(tank.margin, explained.level_unit), "at": at}
+        )
     for one in explained.junctions[: trial.JUNCTIONS_KEPT - len(close_tanks)]:
         margin = words.margin(one.margin, explained.pressure_unit)
-        rows.append({"place": f"Junction {one.id}", "margin": margin, "at": minute(explained, one.margin_seconds)})
+        rows.append(
+            {"place": words.named("Junction", one.id), "margin": margin, "at": minute(explained, one.margin_seconds)}
+        )
     chart, table = st.columns([2, 1], gap="medium")
     with chart:
         if explained.map_nodes:

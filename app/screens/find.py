@@ -11,6 +11,7 @@ def show(state: PageState, proposal: Proposal) -> None:
     # Containers that are always there keep the timeline in its place, so that the browser need not remake it.
     with st.container(gap="xsmall"):
         summary.heading(proposal.title, state, origin=proposal.origin)
+        summary.plan_link(state)
         summary.in_force(state)
     with st.container(gap="xsmall"):
         finish = answer.first_screen(state, proposal)

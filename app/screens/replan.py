@@ -4,13 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import streamlit as st
-from pumpdb_app import answer, controls, history, levels, notice, summary, timeline, trial, words
+from pumpdb_app import answer, controls, history, levels, notice, sheet, summary, timeline, trial, words
 from pumpdb_app.changes import differences
 from pumpdb_app.proposal import Proposal, searched
 from pumpdb_app.search import panel
 from pumpdb_app.state import PageState, change, page_state
 from pumpdb_app.timeline import tanks
 
+from pumpdb.core.errors import PumpdbError
 from pumpdb.query import DayPlan, Filters
 
 CHANGES_IN_VIEW = 8
@@ -48,7 +49,7 @@ def carrying_on(state: PageState, plan: DayPlan) -> notice.Notice:
     schedule = build.decisions.text([(*past, *rest[done:]) for past, rest in zip(ran, planned, strict=True)])
     runs = trial.runs(state, schedule).values()
     if fault := next((run.broken for run in runs if run.broken), None):
-        return notice.Notice("error", "The plan no longer holds.", f"If it is kept: {fault.message}")
+        return notice.Notice("error", "The plan no longer holds.", fault.message)
     readings = state.choices.levels
     text = f"Kept as it is, it meets every limit and costs {words.money(next(iter(runs)).cost or 0, build.currency)}."
     if off := [x.tank for x in plan.bands if x.tank in readings and tanks.outside(x, done, readings[x.tank])]:
@@ -65,11 +66,16 @@ def new_plan(state: PageState, plan: DayPlan, proposal: Proposal) -> None:
             st.caption(proposal.origin, width="content")
         finish = answer.first_screen(state, proposal, plan)
     st.subheader("What changes", anchor=False)
-    changed = differences(state.build, proposal.chosen.schedule, plan.schedule, state.periods_run)
+    changed = differences(state.build, proposal.chosen, plan, state.periods_run)
     lines = [f"- {words.plain(text)}" for text in changed]
-    st.markdown("\n".join(lines[:CHANGES_IN_VIEW]) or "As many pumps run in every period as in the plan in force.")
+    st.markdown("\n".join(lines[:CHANGES_IN_VIEW]) or "Nothing. The rest of the day stays as planned.")
     if rest := lines[CHANGES_IN_VIEW:]:
         st.expander(words.counted(len(rest), "later change")).markdown("\n".join(rest))
+    if state.choices.level:
+        st.subheader("The measured levels, against the plan in force", anchor=False)
+        with st.container(gap=None):
+            timeline.show("clock", timeline.frame(plan.day, plan.day.prices, 0, [timeline.axis(plan.day)]))
+            timeline.show("bands", tanks.planned(plan, state.periods_run, state.choices.levels))
     answer.notes_on(state, proposal)
     finish()
 
@@ -105,9 +111,13 @@ def show() -> None:
                 history.run_until(state)
             with st.container(width=220):
                 controls.pumps_out(state)
+            if state.periods_run:
+                levels.upload(state, plan)
         if not state.periods_run:
             st.markdown("Choose the time under **Already run until**. You can then enter the tanks' levels.")
-            timeline.show("bands", tanks.planned(plan, 0, {}))
+            with st.container(gap=None):
+                timeline.show("plan_pumps", sheet.pumps_of(plan).html())
+                timeline.show("bands", tanks.planned(plan, 0, {}))
             return
         levels.enter(state, plan)
     if state.choices.unconfirmed:
@@ -124,9 +134,12 @@ def show() -> None:
             st.caption(words.plain(history.origin(state)))
             history.show_timeline(state)
             timeline.show("bands", tanks.planned(plan, state.periods_run, state.choices.levels))
-        verdict.empty()
+        try:
+            told = carrying_on(state, plan)
+        except PumpdbError as error:
+            told = notice.Notice("error", "EPANET cannot run the plan from here.", str(error))
         with verdict:
-            notice.show(carrying_on(state, plan))
+            notice.show(told)
 
 
 show()

@@ -1,40 +1,15 @@
-"""Small real builds, the app under AppTest, and the command line to hold it against."""
+"""The app under AppTest, and the command line to hold it against."""
 
 import json
 import re
+from html import unescape
 
 from streamlit.testing.v1 import AppTest
 from typer.testing import CliRunner
 
 import pumpdb
 from pumpdb.cli import app as command_line
-from pumpdb.core.bundled import APP, SCENARIOS
-
-ODD_SCENARIO = "*a* _b_ [c](d) <i>e :red[f] $x$ :smile: a -> b"
-ODD_PROFILE = "![p](odd.png) <img src=odd.png> `q` :material/home: &amp;"
-ODD_PUMPS = ["constructor", "<b>'a.b[0]\\", "**x**"]
-ODD_CURRENCY = "'\\\"*€*"
-
-
-def town(name="town", **keys):
-    """Any Town in periods of two hours, which leaves a few thousand schedules."""
-    usual = {
-        "horizon": {"period_minutes": 120},
-        "limits": {"max_starts": 2, "min_pressure": {"55": 42, "90": 51, "170": 30}},
-        "tariff": {"prices": [0.18] * 4 + [0.35] * 4 + [0.81] * 2 + [0.18] * 2},
-    }
-    return pumpdb.make_scenario(keys.pop("network", SCENARIOS / "anytown.inp"), name=name, **usual | keys)
-
-
-def odd_town(folder):
-    """Every name that reaches the page is one that Markdown, HTML or Vega would act on."""
-    text = (SCENARIOS / "anytown.inp").read_text(encoding="utf-8")
-    for old, new in zip(("111", "222", "333", "265"), (*ODD_PUMPS, "_t_<u>"), strict=True):
-        text = re.sub(rf"(?<!\S){old}(?!\S)", lambda _, new=new: new, text)
-    (folder / "odd.inp").write_text(text, encoding="utf-8")
-    tariff = {"prices": [0.2, 0.4], "currency": ODD_CURRENCY}
-    profiles = [{"name": ODD_PROFILE}]
-    return town(ODD_SCENARIO, network=folder / "odd.inp", horizon={"hours": 4}, tariff=tariff, profiles=profiles)
+from pumpdb.core.bundled import APP
 
 
 def build(scenarios, root):
@@ -89,29 +64,42 @@ def best(*options, scenario="town"):
     return json.loads(cli("best", scenario, "--top", 10, "--format", "json", *options).stdout)
 
 
+def notices(app):
+    return [shown(one.value) for kind in ("success", "info", "warning", "error") for one in app.main.get(kind)]
+
+
 def assert_answers(app, expected):
     """The cost, the timeline and every runner-up are the command line's."""
     first = expected[0]
-    assert not app.error
-    assert next(iter(figures(app).values())) == f"${first['cost']:,.2f}"
-    assert f"${first['over_best']:,.2f}" in figures(app)["Your limits add"]
-    assert first["schedule"] in said(app.main.caption)
+    assert shown(app.metric[0].value) == f"${first['cost']:,.2f}"
+    assert not round(first["over_best"], 2) or f"${first['over_best']:,.2f} over" in shown(app.metric[0].delta)
+    assert app.main.code[0].value == first["schedule"]
     if len(expected) > 1:
         table = app.dataframe[0].value
         assert list(zip(table["schedule"], table["cost"], strict=True)) == [
             (r["schedule"], r["cost"]) for r in expected
         ]
-    assert timeline_of(app) == first["pumps"]
+    done = len(app.query_params.get("so_far", ""))
+    assert pumps_drawn(app) == {pump: "0" * done + states[done:] for pump, states in first["pumps"].items()}
 
 
-def timeline_of(app):
+def timelines(app):
+    """The HTML of each."""
+    return [json.loads(one.proto.json) for one in app.get("bidi_component")]
+
+
+def bars(html):
+    """Each row's bars, as their times and any label."""
+    rows = (row.partition('"') for row in html.split('data-row="')[1:])
+    return {unescape(name): re.findall(r'class="bar[^>]* title="([^"]*)"', rest) for name, _, rest in rows}
+
+
+def pumps_drawn(app):
     """The bars read back as each pump's 0 or 1 in each period of the town's day."""
-    chart = charts(app)[0]
-    rows = chart["layer"][1]["encoding"]["y"]["scale"]["domain"][1:]
     return {
-        row.removeprefix("Pump "): "".join(
-            str(sum(bar["Pump"] == row and bar["start"] < hour < bar["end"] for bar in drawn(chart, 1)))
-            for hour in range(1, 24, 2)
+        name.removeprefix("Pump "): "".join(
+            str(sum(int(run[:2]) < hour < int(run[6:8]) for run in runs)) for hour in range(1, 24, 2)
         )
-        for row in rows
+        for name, runs in bars(timelines(app)[0]).items()
+        if name.startswith("Pump ")
     }

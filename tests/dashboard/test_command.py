@@ -1,3 +1,4 @@
+import os
 import socket
 
 import pytest
@@ -43,6 +44,26 @@ def test_opening_it_to_others_warns(settings, monkeypatch):
     assert settings["server.address"] == "0.0.0.0"
 
 
+@pytest.mark.parametrize(
+    ("options", "proxy", "changes"),
+    [
+        ((), None, "yes"),
+        (("--lookup-only",), None, "no"),
+        (("--host", "0.0.0.0"), None, "no"),
+        (("--host", "0.0.0.0", "--allow-changes"), None, "yes"),
+        ((), "pumps.example", "no"),
+    ],
+)
+def test_beyond_this_machine_it_only_looks_up_unless_told(settings, monkeypatch, options, proxy, changes):
+    monkeypatch.setattr(dashboard, "_free_address", lambda host, port: host.replace("localhost", "127.0.0.1"))
+    monkeypatch.setenv("PUMPDB_DASHBOARD_CHANGES", {"yes": "no", "no": "yes"}[changes])
+    if proxy:
+        monkeypatch.setenv("STREAMLIT_SERVER_ALLOWED_HOSTS", proxy)
+    said = cli("dashboard", *options).stderr
+    assert os.environ["PUMPDB_DASHBOARD_CHANGES"] == changes
+    assert ("change the plan in force" in said) == ("--allow-changes" in options)
+
+
 def test_a_busy_port_is_one_message(settings):
     with socket.create_server(("127.0.0.1", 0)) as busy:
         result = cli("dashboard", "--port", port := busy.getsockname()[1])
@@ -57,6 +78,7 @@ def test_bad_input_is_refused(settings, tmp_path):
         (("--warehouse", file), "is a file"),
         (("--host", ""), "--host"),
         (("--port", 0), "--port"),
+        (("--max-searches", 0), "--max-searches"),
     ):
         result = cli("dashboard", *options)
         assert (result.exit_code, message in result.stderr) == (2, True)

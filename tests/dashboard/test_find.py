@@ -1,16 +1,19 @@
 import pytest
 
+import pumpdb
+from tests.dashboard.models import DEMAND
 from tests.dashboard.support import (
     assert_answers,
+    bars,
     best,
-    charts,
-    drawn,
     figures,
     go,
+    notices,
     opened,
     ran,
     said,
     shown,
+    timelines,
 )
 
 NIGHT_IS_DEAR = "from,price\n00:00,0.9\n06:00,0.1\n"
@@ -23,15 +26,10 @@ def chips(app):
 def test_the_first_screen_has_the_answer_over_the_tariff():
     app, expected = opened(), best()
     assert_answers(app, expected)
-    assert figures(app)["Energy"] == f"{expected[0]['energy_kwh']:,.0f} kWh"
+    assert figures(app)["Saving"] == f"${expected[0]['saving']:,.2f}"
     assert figures(app)["Tank margin"] == f"{expected[0]['tank_margin']:.3f} m"
-    bands = [(band["Hours"], band["long"]) for band in drawn(charts(app)[0])]
-    assert bands == [
-        ("00:00-08:00", "$0.18"),
-        ("08:00-16:00", "$0.35"),
-        ("16:00-20:00", "$0.81"),
-        ("20:00-24:00", "$0.18"),
-    ]
+    bands = ["00:00-08:00 $0.18", "08:00-16:00 $0.35", "16:00-20:00 $0.81", "20:00-24:00 $0.18"]
+    assert bars(timelines(app)[0])["Price per kWh"] == bands
     assert app.text_input(key="window").value == "16:00-20:00"
     assert [button.label for button in app.download_button] == ["Switching list (.csv)", "EPANET model (.inp)"]
 
@@ -46,8 +44,7 @@ def test_the_first_screen_has_the_answer_over_the_tariff():
         ("max_peak_kw", 900.0, "--max-peak-kw", "900"),
         ("min_tank_margin", 0.1, "--min-tank-margin", "0.1"),
         ("min_pressure_margin", 0.25, "--min-pressure-margin", "0.25"),
-        ("without_pump", ["111"], "--without-pump", "111"),
-        ("so_far", "211", "--so-far", "211"),
+        ("without_pump", "111", "--without-pump", "111"),
         ("demand_charge", 2.5, "--demand-charge", "2.5"),
     ],
 )
@@ -59,16 +56,31 @@ def test_each_control_answers_as_its_option_does_and_its_link_does_too(key, valu
     assert dict(app.query_params) == {"scenario": "town", key: text}
     shared = opened(**app.query_params)
     assert_answers(shared, expected)
-    assert shared.get_by_key(key).value == value
+    assert shared.get_by_key(key).value == (None if key == "without_pump" else value)
     [chip] = (button for button in shared.main.button if button.key.startswith("lift "))
     assert_answers(ran(chip.click()), free)
+    assert_answers(ran(shared.button(key="undo_lift").click()), expected)
+
+
+def test_a_link_with_hours_already_run_answers_as_it_did():
+    assert_answers(opened(so_far="211"), best("--so-far", "211"))
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "emptied"), [("max_peak_kw", "900", None), ("tariff", "1 2", " "), ("window", "04:00-08:00", "")]
+)
+def test_emptying_a_box_lifts_nothing(key, value, emptied):
+    app = ran(opened(**{key: value}).get_by_key(key).set_value(emptied))
+    assert "Not applied" in said(app.sidebar.error)
+    assert app.query_params[key] == value
 
 
 def test_the_pumps_left_may_be_allowed_the_starts_of_one_out_of_service():
     app = opened(without_pump="111")
-    assert app.selectbox(key="max_starts").options == ["0", "1", "2", "3"]
+    assert app.selectbox(key="max_starts").options == ["The scenario's limit, 2", "0", "1", "2", "3"]
     assert_answers(ran(app.selectbox(key="max_starts").select(3)), best("--without-pump", 111, "--max-starts", 3))
-    assert not app.info
+    assert max(row["max_starts"] for row in best("--without-pump", 111, "--max-starts", 3)[:1]) == 3
+    assert "Every limit is met" in notices(go(app, "check"))[0]
 
 
 def test_the_peak_limits_move_with_the_window():
@@ -90,33 +102,21 @@ def test_a_link_may_limit_several_windows():
 
 @pytest.mark.parametrize("rank", ["worst", "mean"])
 def test_several_profiles(rank):
-    app = ran(opened().multiselect(key="profile").set_value(["base", "summer"]))
+    app = ran(opened().pills(key="profile").set_value(["base", "summer"]))
     app = ran(app.selectbox(key="rank").set_value(rank))
     expected = best("--profile", "base", "--profile", "summer", "--rank", rank)
     assert_answers(app, expected)
-    assert f"summer ${expected[0]['costs']['summer']:,.2f}" in said(app.main.caption)
+    assert f"summer ${expected[0]['costs']['summer']:,.2f}" in said(app.main.markdown)
 
 
-def test_choosing_a_time_fills_in_the_schedule_on_screen():
-    app = ran(opened().selectbox(key="run_until").set_value(4))
-    begun = best()[0]["schedule"][:4]
-    assert app.text_input(key="so_far").value == begun
-    assert chips(app) == ["As already run until 08:00"]
-    assert_answers(app, best("--so-far", begun))
-
-
-@pytest.mark.parametrize("how", ["typed", "uploaded"])
-def test_a_new_tariff_reprices_and_moves_the_peak_hours(how, tmp_path):
+def test_a_typed_tariff_reprices_and_offers_its_dearest_hours(tmp_path):
     (path := tmp_path / "prices.csv").write_text(NIGHT_IS_DEAR)
-    app = opened()
-    if how == "typed":
-        app = ran(app.text_area(key="tariff").input(NIGHT_IS_DEAR))
-    else:
-        app = ran(app.file_uploader[0].set_value(("prices.csv", NIGHT_IS_DEAR.encode("utf-16"), "text/csv")))
-    assert_answers(app, best("--tariff", path))
-    assert app.text_input(key="window").value == "00:00-06:00"
+    app = ran(opened(max_pumps="16:00-20:00=1").text_area(key="tariff").input(NIGHT_IS_DEAR))
+    assert_answers(app, best("--tariff", path, "--max-pumps", "16:00-20:00=1"))
     assert app.text_area(key="tariff").value == "00:00-06:00, 0.9\n06:00-24:00, 0.1"
-    assert_answers(opened(**app.query_params), best("--tariff", path))
+    app = ran(app.button(key="dearest").click())
+    assert_answers(opened(**app.query_params), best("--tariff", path, "--max-pumps", "00:00-06:00=1"))
+    assert app.text_input(key="window").value == "00:00-06:00"
 
 
 def test_editing_one_price_leaves_the_others(tmp_path):
@@ -125,20 +125,40 @@ def test_editing_one_price_leaves_the_others(tmp_path):
     assert_answers(ran(box.input(box.value.replace("0.81", "0.2"))), best("--tariff", path))
 
 
-@pytest.mark.parametrize("how", ["typed", "uploaded"])
-def test_a_forecast_chooses_the_nearest_profile(how, tmp_path):
-    text = "\n".join(str(1.2 * value) for value in (0.7, 0.6, 1.2, 1.3, 1.2, 1.0, 0.9, 0.7))
+def test_a_forecast_chooses_the_nearest_profile_and_is_then_tried_itself(tmp_path):
+    text = "\n".join(str(1.2 * 1.04 * value) for value in DEMAND)
     (path := tmp_path / "demand.csv").write_text(text)
-    app = opened(profile="base")
-    if how == "typed":
-        app = ran(app.text_area(key="forecast").input(text))
-    else:
-        app = ran(app.file_uploader[1].set_value(("demand.csv", text.encode(), "text/csv")))
+    app = ran(opened().text_area(key="forecast").input(text))
     assert_answers(app, best("--forecast", path))
-    assert app.multiselect(key="profile").proto.placeholder == "summer (nearest to your forecast)"
-    assert 'The nearest profile is "summer"' in said(app.info)
-    assert "outside all the stored profiles" in said(app.warning)
-    assert_answers(ran(app.multiselect(key="profile").set_value(["base"])), best())
+    assert "profile summer" in said(app.main.caption)
+    [notice] = notices(app)
+    assert notice.startswith("**This breaks a limit with your forecast.** Demand is 20% above any day that is stored.")
+    assert figures(app)["Demand headroom"] == "None"
+
+
+def test_the_headroom_under_a_forecast_is_the_forecasts(root):
+    forecast = [0.99 * value for value in DEMAND]
+    app = opened(forecast=" ".join(map(str, forecast)), sturdy="1")
+    stored = pumpdb.Warehouse(root)
+    [chosen] = stored.best("town", sturdy=True)
+    tested = pumpdb.stress(stored.scenario("town", forecast=forecast), chosen.schedule, up_to_percent=10)
+    assert tested.demand_headroom_percent > chosen.headroom.more_percent
+    assert figures(app)["Demand headroom"] == f"+{tested.demand_headroom_percent}%"
+
+
+def test_a_headroom_that_is_not_stored_is_measured(root):
+    stored = pumpdb.Warehouse(root)
+    [chosen] = stored.best("town", filters=pumpdb.Filters(so_far="12"))
+    assert chosen.headroom is None
+    tested = pumpdb.stress(stored.scenario("town"), chosen.schedule, up_to_percent=10)
+    assert figures(opened(so_far="12"))["Demand headroom"] == f"+{tested.demand_headroom_percent}%"
+
+
+def test_on_a_large_model_it_is_measured_on_request(monkeypatch):
+    monkeypatch.setattr("pumpdb_app.trial._LARGE_MODEL_CHARACTERS", 0)
+    app = opened(so_far="12")
+    assert (figures(app)["Demand headroom"], "may be fragile" in notices(app)[0]) == ("Not measured", True)
+    assert figures(ran(app.button(key="remedy").click()))["Demand headroom"].startswith("+")
 
 
 @pytest.mark.parametrize(
@@ -146,23 +166,27 @@ def test_a_forecast_chooses_the_nearest_profile(how, tmp_path):
     [
         (0, b"0.1\n0.2\n0.3\n0.4\n0.5\n", "*mine*.csv has 5 values"),
         (0, b"PK\x03\x04\x00\x00\x00\x00", "*mine*.csv"),
-        (0, b"00:00,0.1\n07:00,0.2\n", "changes at 07:00, inside the period 06:00-08:00"),
         (1, b"1\n-1\n", "is negative"),
     ],
 )
 def test_a_bad_upload_gives_the_readers_message_and_changes_nothing(uploader, content, message):
-    app = ran(opened().file_uploader[uploader].set_value(("*mine*.csv", content, "text/csv")))
-    assert message in said(app.sidebar.error)
+    app = ran(opened("prices").file_uploader[uploader].set_value(("*mine*.csv", content, "text/csv")))
+    assert message in said(app.error)
     assert dict(app.query_params) == {"scenario": "town"}
-    assert figures(app)["Cost"] == f"${best()[0]['cost']:,.2f}"
+    assert not app.button
+
+
+def test_an_uploaded_forecast_is_shown_and_then_applied():
+    app = ran(opened("prices").file_uploader[1].set_value(("demand.csv", "1.1\n0.9\n".encode("utf-16"), "text/csv")))
+    assert "forecast" not in app.query_params
+    assert ran(app.button(key="use_forecast").click()).query_params["forecast"] == "1.1 0.9"
 
 
 @pytest.mark.parametrize(
     ("key", "value", "message", "left"),
     [
         ("window", "teatime", "not a window of clock times", "16:00-20:00"),
-        ("so_far", "19", 'has "9" in period 2', ""),
-        ("max_peak_kw", -5.0, "“Highest power”", None),
+        ("max_peak_kw", -5.0, "“Maximum power”", None),
         ("tariff", "cheap", "The tariff", "cheap"),
     ],
 )
@@ -175,7 +199,7 @@ def test_a_bad_entry_is_refused_beside_its_control(key, value, message, left):
 
 def test_no_match_offers_what_to_relax():
     app = opened(max_pumps="16:00-20:00=0")
-    assert said(app.header) == "No schedule matches"
+    assert said(app.header) == "No stored schedule matches"
     assert not app.metric
     assert shown(app.button(key="relax_0").label) == "Change to: at most 1 pump in 16:00-20:00"
     assert_answers(ran(app.button(key="relax_0").click()), best("--max-pumps", "16:00-20:00=1"))
@@ -196,7 +220,7 @@ def test_a_runner_up_is_compared_chosen_and_let_go():
     against = app.selectbox(key="against")
     app = ran(against.select(against.options[2]))
     assert f"No. 3 against no. 1: +${expected[2]['cost'] - expected[0]['cost']:,.2f}" in said(app.markdown)
-    assert {bar["Pump"][-5:] for bar in drawn(charts(app)[1], 1)} == {"No. 1", "No. 3"}
+    assert "↳ in no. 3" in bars(timelines(app)[-1])
     app = ran(app.button(key="choose_against").click())
     assert figures(app)["Cost"] == f"${expected[2]['cost']:,.2f}"
     assert app.query_params["schedule"] == expected[2]["schedule"]
@@ -206,22 +230,25 @@ def test_a_runner_up_is_compared_chosen_and_let_go():
 
 def test_a_linked_schedule_that_is_no_longer_offered_is_not_passed_off():
     app = opened(schedule="333333333333")
-    assert "333333333333 is not among the cheapest" in said(app.warning)
+    assert "no longer among the cheapest" in said(app.warning)
     assert_answers(app, best())
 
 
 def test_choices_follow_the_operator_through_every_page():
     app = ran(opened().selectbox(key="max_starts").select(1))
-    app = ran(app.multiselect(key="profile").set_value(["summer"]))
+    app = ran(app.pills(key="profile").set_value(["summer"]))
     for page in ("check", "explore", "warehouse", "find"):
         assert dict(go(app, page).query_params) == {"scenario": "town", "profile": "summer", "max_starts": "1"}
     assert app.selectbox(key="max_starts").value == 1
     assert_answers(app, best("--profile", "summer", "--max-starts", 1))
 
 
-def test_another_scenario_starts_afresh():
-    app = ran(opened(profile="summer", without_pump="111").selectbox(key="scenario").select("capped"))
-    assert_answers(app, best(scenario="capped"))
+def test_limits_come_along_to_another_scenario_or_are_named():
+    app = ran(opened(profile="summer", min_pressure_margin="0.25").selectbox(key="scenario").select("capped"))
+    assert_answers(app, best("--min-pressure-margin", 0.25, scenario="capped"))
+    app = ran(opened(without_pump="111").selectbox(key="scenario").select("city"))
+    assert said(app.header) == "Some of your choices do not fit this scenario"
+    assert '"111" is not a scheduled pump' in said(app.error)
 
 
 @pytest.mark.parametrize(
@@ -229,7 +256,7 @@ def test_another_scenario_starts_afresh():
     [
         ({"scenario": "twon"}, 'Did you mean "town"?'),
         ({"profile": "winter"}, 'no profile "winter"'),
-        ({"max_starts": "1.5"}, "“Most starts a pump”"),
+        ({"max_starts": "1.5"}, "“Maximum starts per pump”"),
         ({"max_starts": ["1", "2"]}, "Give it once"),
         ({"max_peak_kw": "nan"}, "will not do"),
         ({"max_pumps": "17:00-21:00"}, "has no limit"),
@@ -240,6 +267,9 @@ def test_another_scenario_starts_afresh():
         ({"tariff": "1 two"}, '"two" will not do'),
         ({"forecast": ","}, "is empty"),
         ({"demand_charge": "1e7"}, "“Demand charge”"),
+        ({"level": "65"}, "has no tank"),
+        ({"level": "65=high"}, '"high" will not do'),
+        ({"sturdy": "perhaps"}, "Give 1 or 0"),
         ({"rank": "best"}, "no way to rank"),
         ({"max_start": "1"}, 'Did you mean "max_starts"'),
     ],
@@ -252,7 +282,5 @@ def test_a_bad_link_gives_a_message_in_place_of_a_looser_answer(link, message):
     assert app.metric and not app.error
 
 
-def test_a_linked_tariff_that_cannot_be_priced_can_be_lifted():
-    app = opened(tariff=" ".join(map(str, range(24))))
-    assert "inside the period" in said(app.error)
-    assert_answers(ran(app.button(key="lift Your tariff").click()), best())
+def test_a_linked_tariff_finer_than_the_periods_is_averaged_and_says_so():
+    assert "mean price was used" in said(opened(tariff=" ".join(map(str, range(24)))).main.markdown)

@@ -8,11 +8,26 @@ from pumpdb.core.bundled import APP
 from pumpdb.hydraulics.epanet.judge import Judge
 from pumpdb.query import analyses
 from pumpdb.store.lifecycle.published import find_manifest
-from tests.dashboard.support import best, build, charts, cli, drawn, figures, go, opened, ran, said, town
+from tests.dashboard.models import town
+from tests.dashboard.support import (
+    bars,
+    best,
+    build,
+    charts,
+    cli,
+    drawn,
+    figures,
+    go,
+    notices,
+    opened,
+    ran,
+    said,
+    timelines,
+)
 from tests.networks import generated_scenario
 
-PAGES = ["find", "check", "explore", "warehouse"]
-SHORT = {"horizon": {"hours": 4}}
+PAGES = ["find", "plan", "replan", "prices", "check", "explore", "warehouse"]
+SHORT = {"horizon": {"hours": 1}}
 
 
 def sql(query):
@@ -31,7 +46,7 @@ def test_the_check_draws_what_epanet_found(root):
         best("--profile", "summer", "--max-starts", 1),
     )
     explained = pumpdb.explain(pumpdb.Warehouse(root).scenario("town", "summer"), expected["schedule"])
-    assert f'one run of profile "summer": every limit is met, at a cost of ${explained.cost:,.2f}' in said(app.success)
+    assert f'Every limit is met with profile "summer".** In EPANET it costs ${explained.cost:,.2f}' in notices(app)[0]
     *series, network = charts(app)
     tanks = sorted(explained.tanks, key=lambda tank: tank.margin)
     wanted = [tank.levels for tank in tanks] + [(*one.pressures, one.pressures[-1]) for one in explained.junctions[:3]]
@@ -41,29 +56,36 @@ def test_the_check_draws_what_epanet_found(root):
     assert len(drawn(network)) >= len(explained.map_links)
 
 
-def test_epanet_runs_once_and_only_for_the_check(monkeypatch):
+def test_epanet_runs_once_for_the_levels_and_not_for_the_lookup(monkeypatch):
     runs, trace = [], Judge.trace
     monkeypatch.setattr(Judge, "trace", lambda self, counts: runs.append(counts) or trace(self, counts))
-    app = opened(demand_charge="0.125")
-    go(go(app, "explore"), "warehouse")
+    app = opened(demand_charge="0.125", max_pumps="16:00-20:00=0")
+    go(go(go(app, "explore"), "warehouse"), "prices")
     assert not runs
-    assert go(app, "check").success
-    assert go(go(app, "find"), "check").success
+    app = opened(demand_charge="0.125")
+    assert "Every limit is met" in notices(go(app, "check"))[0]
+    assert "Tank 65" in bars(timelines(go(app, "find"))[1])
     assert len(runs) == 1
 
 
-def test_a_schedule_that_epanet_rejects_is_shown_as_failing(monkeypatch):
+@pytest.mark.parametrize("page", ["find", "check"])
+def test_a_schedule_that_epanet_rejects_in_any_profile_is_shown_as_failing(page, monkeypatch):
+    def failing_in_summer(scenario, schedule, **asked):
+        return explain(scenario, "0" * 12 if scenario.profile().name == "summer" else schedule, **asked)
+
     explain = pumpdb.explain
-    monkeypatch.setattr(pumpdb, "explain", lambda scenario, _: explain(scenario, "0" * 12), raising=False)
-    app = opened("check", demand_charge="0.25")
-    assert "this schedule breaks a limit. At " in said(app.error)
-    assert not app.success
+    monkeypatch.setattr(pumpdb, "explain", failing_in_summer, raising=False)
+    app = opened(page, profile=["base", "summer"], demand_charge="0.25")
+    assert 'This breaks a limit with profile "summer".** At ' in said(app.error)
+    assert len(notices(app)) == 1
 
 
-def test_the_check_is_of_the_profile_picked_among_several():
-    app = ran(opened("check", profile=["base", "summer"]).selectbox(key="show").set_value("summer"))
-    cost = best("--profile", "base", "--profile", "summer")[0]["costs"]["summer"]
-    assert f'"summer": every limit is met, at a cost of ${cost:,.1f}'[:-2] in said(app.success)
+def test_any_of_several_profiles_can_be_drawn(root):
+    app = opened("check", profile=["base", "summer"])
+    app = ran(app.selectbox(key="day").set_value('Levels and pressures with profile "summer"'))
+    schedule = best("--profile", "base", "--profile", "summer")[0]["schedule"]
+    explained = pumpdb.explain(pumpdb.Warehouse(root).scenario("town", "summer"), schedule)
+    assert tuple(row["value"] for row in drawn(charts(app)[0], 2)) in [tank.levels for tank in explained.tanks]
 
 
 def test_explore_agrees_with_sql():
@@ -78,7 +100,7 @@ def test_explore_agrees_with_sql():
     assert sum(row["schedules"] for row in drawn(spread)) == sum(row["schedules"] for row in drawn(peak)) == total
     [cheap] = sql(f"SELECT avg((schedule[9] > '0')::INT) AS share {these} AND cost <= 1.1 * (SELECT min(cost) {these})")
     assert next(cell for cell in drawn(usage) if cell["From"] == "16:00")["shade"] == pytest.approx(cheap["share"])
-    assert {row["Profile"] for row in drawn(demands)} == {"Profile base", "Profile summer"}
+    assert {row["Day"] for row in drawn(demands)} == {"Profile base", "Profile summer"}
     assert list(app.dataframe[0].value["best_cost"]) == [best("--profile", p)[0]["cost"] for p in ("base", "summer")]
     assert drawn(kept)[-1]["count"] == total
     assert "A tank is held full" in {cell["Reason"] for cell in drawn(dropped)}
@@ -91,12 +113,17 @@ def test_explore_tells_why_a_build_is_empty():
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_every_page_says_that_a_build_has_a_ceiling(page, root):
-    ceiling = pumpdb.Warehouse(root).describe("capped").ceiling
-    notes = said(opened(page, scenario="capped").info)
-    assert "cost ceiling" in notes
-    assert f"{ceiling:.2f}" in notes.replace(",", "")
-    assert page == "warehouse" or "ceiling" not in said(opened(page).info)
+def test_every_page_says_that_a_build_has_a_ceiling_or_is_a_pool(page, root):
+    def told(scenario):
+        app = opened(page, scenario=scenario)
+        assert not app.error
+        return said([*app.main.caption, *app.info]).replace(",", "")
+
+    ceiling, capped = pumpdb.Warehouse(root).describe("capped").ceiling, told("capped")
+    assert "cost ceiling" in capped
+    assert f"{ceiling:.2f}" in capped
+    assert "pool" in told("city")
+    assert page == "warehouse" or not re.search("ceiling|pool", told("town"))
 
 
 def test_cheap_schedules_are_not_counted_past_a_ceiling():
@@ -183,13 +210,15 @@ def test_several_stations_in_us_units_on_a_day_that_starts_late(empty):
     features = ["start-clock", "pump-tariffs", "demand-charge"]
     build(generated_scenario(3, features, sizes=(2, 1), units="GPM", name="town"), empty)
     described, expected = pumpdb.Warehouse(empty).describe("town"), best()[0]
+    pumpdb.put_in_force(empty, "town", expected["schedule"])
     app = ran(opened().selectbox(key="run_until").set_value(2))
-    assert app.text_input(key="so_far").value == "/".join(part[:2] for part in expected["schedule"].split("/"))
+    assert app.query_params["so_far"] == "/".join(part[:2] for part in expected["schedule"].split("/"))
     assert figures(app)["Cost"] == f"${expected['cost']:,.2f}"
     assert figures(app)["Tank margin"].endswith(" ft") and figures(app)["Pressure margin"].endswith(" psi")
     assert described.clocks[0] != "00:00"
-    assert drawn(charts(app)[0])[0]["Hours"].startswith(described.clocks[0])
-    assert go(app, "check").success
+    assert bars(timelines(app)[0])["Price per kWh"][0].startswith(described.clocks[0])
+    assert "Every limit is met" in notices(go(app, "check"))[0]
+    assert f"**{described.clocks[0]}**" in said(go(app, "plan").markdown)
     assert len(charts(go(app, "explore"))) == 7
     box = go(app, "find").text_area(key="tariff")
     ran(box.input(box.value + "\n"))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from pumpdb.core.clock import clock_text
 from pumpdb.query import Build
+from pumpdb_app import words
 from pumpdb_app.charts import GREY, INK, LINE, RED, Spec, amount, category, clock, draw, hours, layer, tips
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ def network_map(explained: "Explanation", marked: Collection[str]) -> None:
             (x, y), (x2, y2) = link.points[len(link.points) // 2 - 1 :][:2]
             places.append({**placed((x + x2) / 2, (y + y2) / 2), "id": link.id, "kind": "Pump"})
     for place in places:
-        place["Place"] = f"{place['kind']} {place['id']}"
+        place["Place"] = words.named(place["kind"], place["id"])
     junctions = [place for place in places if place["kind"] == "Junction"]
     rings = [one for one in places if one["id"] in marked and one["kind"] != "Pump"]
     shape = category("kind", _SHAPES, scale={"range": list(_SHAPES.values())}, legend={"orient": "top"})

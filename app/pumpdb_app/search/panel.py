@@ -47,6 +47,8 @@ def start_if_asked(state: PageState) -> None:
         plan = state.plan()
         known = [plan.schedule] if plan else []
         known += [one.schedule for one in earlier or ()]
+        if choices.forecast:
+            known += [one.schedule for one in state.answer()]
         arguments = {
             "scenario": state.scenario(state.profiles[0], forecast=True),
             "filters": choices.filters,

@@ -87,12 +87,13 @@ class PumpTimeline:
         dear = sum(count for count, price in zip(counts, self.prices, strict=False) if price == dearest)
         if starts and starts >= most:
             return (1, dear), "at its limit of starts"
-        return (0, dear), "runs in the dearest hours" if dear else ""
+        return (0, dear, starts), "runs in the dearest hours" if dear else words.counted(starts, "start") * bool(days)
 
     def _total(self) -> str:
         running = [sum(counts) for counts in zip(*self._table[: len(self.day.stations)], strict=True)]
         pumps = words.counted(sum(len(station.pumps) for station in self.day.stations), "pump")
-        return row(f"Running, of {pumps}", bars(self.day, running, lambda count: ("plain", str(count))))
+        each = bars(self.day, list(enumerate(running)), lambda pair: ("plain", str(pair[1])))
+        return row(f"Running, of {pumps}", each)
 
     def _station(self, at: int) -> str:
         station, speeds = self.day.stations[at], self.day.decisions.speed_rows.get(at)
@@ -116,7 +117,7 @@ class PumpTimeline:
         track = bars(self.day, states, lambda state: ("", "") if state == "1" else None, self._done)
         out = pump in self.filters.without_pump
         idle = "off throughout" if not (out or track or self._done) else ""
-        return row(f"Pump {pump}", track, note=idle, alert="out of service" * out, kind="pump")
+        return row(words.named("Pump", pump), track, note=idle, alert="out of service" * out, kind="pump")
 
     def _decided(self, at: int, **marks: str) -> list[str]:
         """One row of the schedule, and below it the other schedule's where that differs."""
@@ -158,13 +159,13 @@ def name_of(day: Horizon, at: int) -> str:
     """Of a row of the schedule."""
     part = day.decisions.rows[at]
     if part.kind == "valve":
-        return f"Valve {part.name}"
+        return words.named("Valve", part.name)
     name = _station_name(day.stations[part.owner])
-    return name if part.kind == "pumps" else f"Speed of {name[0].lower()}{name[1:]}"
+    return name if part.kind == "pumps" else f"{name}: speed"
 
 
 def _station_name(station: Station) -> str:
-    return f"Pump {station.pumps[0]}" if len(station.pumps) == 1 else f"Station {station.name}"
+    return words.named("Pump", station.pumps[0]) if len(station.pumps) == 1 else words.named("Station", station.name)
 
 
 def value_of(day: Horizon, at: int, digit: int) -> str:

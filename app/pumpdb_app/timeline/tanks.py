@@ -136,4 +136,4 @@ def _row(day: Horizon, tank: _Tank, done: int, first: int) -> str:
         place = f"left: {share(day, done)}; top: {height(tank.reading)}%"
         late = "late" * (2 * done > day.periods)
         track.append(f'<div class="reading {late}" style="{place}">◆<span>{tank.reading:,.2f}</span></div>')
-    return row(f"Tank {band.tank}", track, note=tank.note, alert=tank.alert, kind="tank")
+    return row(words.named("Tank", band.tank), track, note=tank.note, alert=tank.alert, kind="tank")
