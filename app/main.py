@@ -8,6 +8,7 @@ from pathlib import Path
 import streamlit as st
 from pumpdb_app import source, words
 from pumpdb_app.state import follow_address
+from pumpdb_app.widgets import tracking_controls
 
 from pumpdb.core.errors import PumpdbError
 
@@ -29,6 +30,7 @@ page = st.navigation(
 st.html(Path(__file__).with_name("style.css"))
 try:
     source.watch()
-    page.run()
+    with tracking_controls(page.title):
+        page.run()
 except (PumpdbError, OSError) as error:
     st.error(words.message(error))

@@ -38,4 +38,4 @@ def _differences(day: Horizon, schedule: str, before: str, first: int) -> Iterat
                 now, then = value_of(day, at, new), value_of(day, at, old)
                 if row.kind == "pumps":
                     now, then = (("off", "on")[new], ("off", "on")[old]) if row.most == 1 else (f"{now} on", then)
-                yield run.start_seconds, f"{run} · {name_of(day, at)}: {now}, not {then}"
+                yield run.start_seconds, f"{run} · {name_of(day, at)}: {now} instead of {then}"

@@ -15,7 +15,7 @@ _MOST_IN_VIEW = 6
 def enter(state: PageState, plan: DayPlan) -> None:
     when = words.clock_after(state.build, state.periods_run)
     many = len(plan.bands) > _MOST_IN_VIEW
-    place = st.expander(f"Or type the levels of any of the {len(plan.bands)} tanks") if many else st.container()
+    place = st.expander(f"See or type the levels of the {len(plan.bands)} tanks") if many else st.container()
     with place, st.container(horizontal=True):
         for index, band in enumerate(plan.bands):
             with st.container(width=165):
@@ -25,6 +25,10 @@ def enter(state: PageState, plan: DayPlan) -> None:
     levels, read = st.session_state.get("levels_read", (None, ()))
     said = read if levels == state.choices.level else ()
     usual = f"Levels above each tank's bottom at {when}. A tank left empty is taken to stand where EPANET has it."
+    if many and said:
+        # The first note lists every level that was read. The others are warnings.
+        place.caption(words.message(said[0]))
+        said = (f"The file gave {len(levels)} of the {len(plan.bands)} tanks' levels.", *said[1:])
     st.caption(words.message(" ".join(said) or usual))
 
 

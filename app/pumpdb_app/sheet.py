@@ -9,7 +9,7 @@ from pumpdb_app import timeline, words
 from pumpdb_app.timeline.pumps import MOST_UNGROUPED, PumpTimeline
 from pumpdb_app.timeline.tanks import band_at, first_period
 
-_TANKS_BESIDE, _TANKS_ACROSS = 4, 8
+_TANKS_BESIDE, _TANKS_ACROSS = 4, 6
 _STYLE = """
 @page { margin: 12mm }
 body { font: 11.5px/1.3 system-ui, sans-serif; color: black; background: white; max-width: 190mm; margin: auto;
@@ -20,8 +20,8 @@ p, ul { margin: 3px 0 } ul { padding-left: 16px } .limits { columns: 2 } li { br
 table { width: 100%; border-collapse: collapse; margin-bottom: 6px; font-variant-numeric: tabular-nums }
 tr, .tanks { break-inside: avoid } thead th { border-bottom: 1.5px solid black }
 th, td { text-align: left; vertical-align: top; padding: 2px 6px 2px 0; border-bottom: 1px solid #bbb }
-tbody th, td.level { white-space: nowrap } td small { font-size: 10px } .tanks td { font-size: 10px; padding: 1px 0 }
-.tanks td small { display: block; font-size: 9px } .tanks th { font-size: 10px }
+tbody th, td.level { white-space: nowrap } td small { font-size: 10px } .tanks td { font-size: 9.5px; padding: 1px 0 }
+.tanks td small { font-size: 8.5px } .tanks th { font-size: 9.5px; padding: 1px 4px 1px 0 } .id { display: inline-block }
 .tl { font-size: 11.5px; --name: 120px } .tl .track { min-height: 25px } .tl .alert { border: 0; padding: 0 }
 """
 
@@ -42,7 +42,7 @@ def sheet(plan: DayPlan, *, in_force: bool) -> str:
         _paragraph(bands) if beside else "",
         _table(plan, beside, _actions(plan)),
         "<h2>Limits in force</h2>",
-        _list(limits_of(plan), "limits"),
+        _list(limits_of(plan), "limits" if beside else ""),
         "<h2>Notes</h2>" + _list(plan.notes) if plan.notes else "",
     ]
     if plan.bands and not beside:
@@ -104,10 +104,13 @@ def limits_of(plan: DayPlan) -> Iterator[str]:
         ),
     ):
         if places:
-            each = (f"{value:g} {'elsewhere' if at == '*' else f'at {at}'}" for at, value in places.items())
+            rest = "elsewhere" if len(places) > 1 else "at every junction with a demand"
+            each = (f"{value:g} {rest if at == '*' else f'at {at}'}" for at, value in places.items())
             yield f"{name} ({unit}): {', '.join(each)}"
     if limits.end_level == "initial":
         yield "No tank ends the day lower than it began"
+    elif limits.end_level != "free" and len(limits.end_level) < len(plan.bands):
+        yield "No other tank ends the day lower than it began"
     for flow in limits.flows:
         terms = (
             ("at least", flow.min, units["flow"]),
@@ -120,7 +123,7 @@ def limits_of(plan: DayPlan) -> Iterator[str]:
         yield f"Levels and pressures also hold with {plan.robust.demand_percent:g}% more or less demand"
 
 
-def actions_of(plan: DayPlan) -> dict[int, list[tuple[str, str]]]:
+def actions_of(plan: DayPlan) -> dict[int, list[tuple[str, list[str]]]]:
     """By period, each verb and what it is done to. The first period has how everything is to stand."""
     first, running, found = first_period(plan), set[str](), dict[int, dict[str, list[str]]]()
     for switch in switches(plan.day, plan.schedule, plan.pumps, first):
@@ -128,7 +131,7 @@ def actions_of(plan: DayPlan) -> dict[int, list[tuple[str, str]]]:
         (running.add if switch.action == "on" else running.discard)(switch.link)
         at = f" {'at speed' if switch.station else 'to'} {switch.setting}" if switch.setting else ""
         found.setdefault(switch.period, {}).setdefault(verb, []).append(switch.link + at)
-    return {period: [(verb, ", ".join(links)) for verb, links in verbs.items()] for period, verbs in found.items()}
+    return {period: list(verbs.items()) for period, verbs in found.items()}
 
 
 def _verb(switch: Switch, first: bool, running: bool) -> str:
@@ -138,10 +141,11 @@ def _verb(switch: Switch, first: bool, running: bool) -> str:
 
 
 def _actions(plan: DayPlan) -> dict[int, str]:
-    return {
-        period: " · ".join(f"<b>{verb}</b> {escape(links)}" for verb, links in verbs)
-        for period, verbs in actions_of(plan).items()
-    }
+    def line(verb: str, links: list[str]) -> str:
+        return f"<b>{verb}</b> " + ", ".join(f'<span class="id">{escape(link)}</span>' for link in links)
+
+    between = " · " if len(plan.pumps) <= MOST_UNGROUPED else "<br>"
+    return {period: between.join(line(*one) for one in verbs) for period, verbs in actions_of(plan).items()}
 
 
 def _table(plan: DayPlan, bands: Sequence[LevelBand], actions: Mapping[int, str] | None = None) -> str:

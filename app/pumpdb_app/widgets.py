@@ -1,6 +1,7 @@
 """A widget that mirrors one of the choices, and a table with units in its headings."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,17 @@ from pumpdb_app import words
 STAYS = "It stays as it was. To lift it, click its button above the answer."
 
 
+@contextmanager
+def tracking_controls(page: str) -> Iterator[None]:
+    """Around a run. Only the controls of a run that reached its end, on this page, are known to be in the browser."""
+    last_page, keys = st.session_state.pop("drawn", (None, set()))
+    st.session_state["delivered"] = keys if last_page == page else set()
+    drawing: set[str] = set()
+    st.session_state["drawing"] = drawing
+    yield
+    st.session_state["drawn"] = page, drawing
+
+
 def control(
     widget: Callable[..., Any], label: str, key: str, shown: Any, apply: Callable[[Any], None], /, **options: Any
 ) -> None:
@@ -19,9 +31,10 @@ def control(
     fault = st.session_state.pop(f"{key}_fault", None)
     # Refused text stays to be corrected. Any other widget goes back to the value in force.
     # Setting a value that it already has would wipe what the operator has begun to type since.
-    if not (fault and fault != STAYS and widget is st.text_area) and (
-        key not in st.session_state or st.session_state[key] != shown
-    ):
+    # But a browser that may lack the value must be sent it, or it would report the widget's default as a change.
+    st.session_state["drawing"].add(key)
+    unsure = key not in st.session_state["delivered"] or key not in st.session_state
+    if not (fault and fault != STAYS and widget is st.text_area) and (unsure or st.session_state[key] != shown):
         st.session_state[key] = shown
     changed = partial(attempt, key, lambda: apply(st.session_state[key]))
     widget(label, key=key, on_change=changed, persist_state="session", **options)

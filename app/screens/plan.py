@@ -66,7 +66,7 @@ def show_plan(state: PageState, plan: DayPlan, latest: DayPlan) -> None:
         st.subheader("Switching times", anchor=False)
         lines = [
             f"- **{words.plain(words.clock_after(day, period))}** "
-            + words.plain(" · ".join(f"{verb} {links}" for verb, links in verbs))
+            + words.plain(" · ".join(f"{verb} {', '.join(links)}" for verb, links in verbs))
             for period, verbs in sheet.actions_of(plan).items()
         ]
         large = len(plan.pumps) > sheet.MOST_UNGROUPED

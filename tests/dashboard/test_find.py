@@ -284,3 +284,12 @@ def test_a_bad_link_gives_a_message_in_place_of_a_looser_answer(link, message):
 
 def test_a_linked_tariff_finer_than_the_periods_is_averaged_and_says_so():
     assert "mean price was used" in said(opened(tariff=" ".join(map(str, range(24)))).main.markdown)
+
+
+def test_a_control_is_sent_its_value_on_a_new_page_and_otherwise_left_alone():
+    """A browser that mounts it without one reports the default, which would change the scenario or lift a limit."""
+    app = opened(max_starts="1")
+    assert not ran(app).selectbox(key="max_starts").proto.set_value
+    assert go(app, "check").selectbox(key="max_starts").proto.set_value
+    del app.session_state["drawn"]
+    assert ran(app).selectbox(key="scenario").proto.set_value

@@ -94,7 +94,9 @@ def test_at_noon_a_pump_has_tripped_and_the_tanks_are_off_plan(visit, expect, si
     expect(cost(page)).to_have_text(f"${expected.cost:,.2f}")
     expect(figure(page, "Against the plan")).to_contain_text(f"+${expected.cost - plan.cost:,.2f}")
     changed = next(at for at in range(12) if expected.schedule[at] != plan.schedule[at])
-    change = rf"{2 * changed}:00-\d\d:00 · Station .*: {expected.schedule[changed]} on, not {plan.schedule[changed]}"
+    change = (
+        rf"{2 * changed}:00-\d\d:00 · Station .*: {expected.schedule[changed]} on instead of {plan.schedule[changed]}"
+    )
     expect(main(page)).to_contain_text(re.compile(change))
     expect(main(page)).to_contain_text("Run 222 in place of 111")
     go_to(page, "Levels and pressures")

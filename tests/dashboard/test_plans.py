@@ -93,7 +93,7 @@ def test_the_sheet_of_a_city_has_every_tank_speed_and_valve(own):
     [chosen] = Warehouse(own).best("city")
     page = sheet.sheet(pumpdb.put_in_force(own, "city", chosen.schedule), in_force=False)
     assert [zone for zone in range(1, 33) if f"<th>Tank T{zone}</th>" not in page] == []
-    for text in ("at speed ", "</b> Link", "no longer in force", "of the model&#x27;s water"):
+    for text in ("at speed ", ">Link</span>", "no longer in force", "of the model&#x27;s water"):
         assert text in page
 
 

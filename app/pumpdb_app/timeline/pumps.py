@@ -38,20 +38,16 @@ class PumpTimeline:
             rows = [*map(self._station, stations), *valves]
         else:
             ranked = sorted(stations, key=lambda at: self._attention(at)[0], reverse=True)
-            urgent = sum(self._attention(at)[0] >= (2,) for at in stations)
-            leading = max(_LEADING, min(urgent, 2 * _LEADING))
+            leading = max(_LEADING, sum(self._attention(at)[0] > (3,) for at in stations))
             rest = sorted(ranked[leading:])
-            pumps = words.counted(sum(len(day.stations[at].pumps) for at in rest), "pump")
-            rows = [
-                self._total(),
-                *map(self._station, ranked[:leading]),
-                folded(
-                    "stations", f"{words.counted(len(rest), 'more station')}, with {pumps}", [*map(self._station, rest)]
-                ),
-                folded("valves", words.counted(len(day.valves), "valve"), valves)
-                if len(valves) > _LEADING
-                else "".join(valves),
-            ]
+            more = words.counted(len(rest), "more station")
+            more += f", with {words.counted(sum(len(day.stations[at].pumps) for at in rest), 'pump')}"
+            if changing := sum(self._attention(at)[0] == (3,) for at in rest):
+                more += f"; there are changes at {changing}"
+            if len(valves) > _LEADING:
+                valves = [folded("valves", words.counted(len(day.valves), "valve"), valves)]
+            others = folded("stations", more, [*map(self._station, rest)])
+            rows = [self._total(), *map(self._station, ranked[:leading]), others, *valves]
         return frame(day, self.prices, self._done, [axis(day), price_row(day, self.prices), *rows])
 
     @cached_property
@@ -80,14 +76,16 @@ class PumpTimeline:
             return (4,), "out of service" if len(station.pumps) == 1 else f"{words.counted(len(out), 'pump')} out"
         if self._differs(at) or self._differs(self.day.decisions.speed_rows.get(at, at)):
             return (3,), "changes"
+        if not self.pumps:
+            return (0,), ""
         most = self.day.limits.max_starts if self.filters.max_starts is None else self.filters.max_starts
-        days = [self.pumps[pump] for pump in station.pumps] if self.pumps else []
+        days = [self.pumps[pump] for pump in station.pumps]
         starts = max((rises(list(map(int, states)), self.day.limits.cyclic) for states in days), default=0)
         dearest = max(self.prices) if max(self.prices) > min(self.prices) else None
         dear = sum(count for count, price in zip(counts, self.prices, strict=False) if price == dearest)
         if starts and starts >= most:
             return (1, dear), "at its limit of starts"
-        return (0, dear, starts), "runs in the dearest hours" if dear else words.counted(starts, "start") * bool(days)
+        return (0, dear, starts), "runs in the dearest hours" if dear else words.counted(starts, "start")
 
     def _total(self) -> str:
         running = [sum(counts) for counts in zip(*self._table[: len(self.day.stations)], strict=True)]
