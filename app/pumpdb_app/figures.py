@@ -50,8 +50,9 @@ def saving(amount: float | None, cost: float, currency: str, *, doubtful: bool =
     if amount is None:
         figure("Saving", "Not known", "no own day to compare", meaning)
         return
-    share = f"{100 * amount / (cost + amount):z.1f}% of the own day" if cost + amount > 0 else "against the own day"
-    figure("Saving", words.money(amount, currency), share + "; see Notes" * doubtful, meaning)
+    below = "but see Notes" if doubtful else "against the own day"
+    share = f"{100 * amount / (cost + amount):z.1f}%, " if cost + amount > 0 else ""
+    figure("Saving", words.money(amount, currency), share + below, meaning)
 
 
 def against_plan(state: PageState, proposal: Proposal, plan: DayPlan) -> None:

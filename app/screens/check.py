@@ -70,6 +70,10 @@ def pressures(build: Build, explained: "Explanation") -> None:
             name = words.plain(words.named("Junction", junction.id))
             st.markdown(f"**{name}** · margin {words.margin(junction.margin, unit)} at {when}")
             limits = {"minimum": junction.min_pressure, "maximum": junction.max_pressure}
+            if junction.min_pressure is not None and junction.max_pressure is not None:
+                # The far limit would flatten the line.
+                low = min(junction.pressures) - junction.min_pressure <= junction.max_pressure - max(junction.pressures)
+                del limits["maximum" if low else "minimum"]
             # The last solution holds until the run's end.
             held = (*junction.pressures, junction.pressures[-1])
             hydraulics.against_limits(build, explained.level_seconds, held, limits, "Pressure", unit)
@@ -94,7 +98,7 @@ def places(explained: "Explanation") -> None:
         rows.append(
             {"place": words.named("Junction", one.id), "margin": margin, "at": minute(explained, one.margin_seconds)}
         )
-    chart, table = st.columns([2, 1], gap="medium")
+    chart, table = st.columns([3, 2], gap="medium")
     with chart:
         if explained.map_nodes:
             marked = [tank.id for tank in close_tanks] + [one.id for one in explained.junctions[:ACROSS]]
@@ -102,7 +106,11 @@ def places(explained: "Explanation") -> None:
         else:
             st.caption("The model has no coordinates, so there is no map.")
     with table:
-        show_table(rows, {"place": ("Place", None), "margin": ("Margin", None), "at": ("At", None)})
+        ringed = len(close_tanks) + ACROSS if explained.map_nodes else 0
+        numbered = [row | {"ring": at if at <= ringed else None} for at, row in enumerate(rows, start=1)]
+        show_table(
+            numbered, {"ring": ("Ring", "%d"), "place": ("Place", None), "margin": ("Margin", None), "at": ("At", None)}
+        )
         st.caption("A margin is the closest that a level or pressure comes to its limit. The map rings the tightest.")
 
 

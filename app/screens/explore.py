@@ -61,7 +61,8 @@ def usage(build: Build) -> None:
         st.caption(f"The {STATIONS_IN_VIEW} stations on which those schedules differ most.")
         varied = Counter(row["station"] for row in table if row["min_pumps"] < row["max_pumps"])
         stations = sorted(stations, key=lambda name: -varied[name])[:STATIONS_IN_VIEW]
-    shape.usage([row for row in table if row["station"] in stations], build)
+    with st.container(key="by_period_usage"):
+        shape.usage([row for row in table if row["station"] in stations], build)
 
 
 def profiles(state: PageState) -> None:
@@ -113,7 +114,8 @@ def show() -> None:
         "The search adds one period at a time. The line counts the part-days that it kept; below is the percentage "
         "of those tried that it dropped, and why.",
     )
-    shape.funnel(remembered(stored.funnel, build.scenario, build.profile), build)
+    with st.container(key="by_period_funnel"):
+        shape.funnel(remembered(stored.funnel, build.scenario, build.profile), build)
 
 
 show()

@@ -28,6 +28,7 @@ def show_plan(state: PageState, plan: DayPlan, latest: DayPlan) -> None:
     day, in_force = plan.day, plan is latest
     days = "a forecast" if plan.forecast else f"profile {', '.join(plan.profiles)}"
     context = f"{plan.scenario} · {days} · chosen {words.moment(plan.chosen_at)}"
+    context += "".join(f" · {text}" for text in summary.coverage([state.build]))
     summary.titled("Plan in force" if in_force else "An earlier plan", context)
     if plan.comment:
         st.markdown(f"**Note for the next shift:** {words.plain(plan.comment)}")
@@ -75,12 +76,7 @@ def show_plan(state: PageState, plan: DayPlan, latest: DayPlan) -> None:
         st.subheader("Limits in force", anchor=False)
         lines = [f"- {words.plain(text)}" for text in sheet.limits_of(plan)]
         (st.expander(words.counted(len(lines), "limit")) if large else st).markdown("\n".join(lines))
-    answer.notes(
-        [
-            *plan.notes,
-            *(f"The scenario is stored as {text}." for text in summary.coverage([state.build]) if state.build.pool),
-        ]
-    )
+    answer.notes(list(plan.notes))
 
 
 def earlier(plans: list[DayPlan]) -> None:

@@ -16,8 +16,8 @@ from pumpdb.query import DaySeries, read_forecast, read_tariff
 def preview(name: str, button: str, read: DaySeries, now: Sequence[tuple[float, float]], unit: str) -> None:
     """`now` has what is in use, as hours of the clock day and the value from each."""
     step = DAY_SECONDS // len(read)
-    st.markdown("  \n".join(map(words.message, read.notes)))
     day_series({"From the file": by_hour(read), "In use now": now}, unit)
+    st.markdown("  \n".join(map(words.message, read.notes)))
     with st.container(horizontal=True, vertical_alignment="center"):
         if st.button(button, key=f"use_{name}", type="primary"):
             change(**{name: tuple(read)})
@@ -45,6 +45,7 @@ def show() -> None:
     summary.in_force(state)
     if prices := uploaded("tariff", "The market's file as you downloaded it: CSV, .xlsx or .zip", read_tariff):
         preview("tariff", "Use these prices", prices, prices_now(state), f"{state.build.currency} per kWh")
+        st.caption(words.plain(f"No currency is converted. Costs are shown in the scenario's, {state.build.currency}."))
     st.subheader("A demand forecast", anchor=False)
     if demand := uploaded("forecast", "Multipliers of the base demand through the day", read_forecast):
         now = by_hour(state.choices.forecast or state.build.demand_multipliers)

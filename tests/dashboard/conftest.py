@@ -13,7 +13,7 @@ from pumpdb.core.bundled import APP
 from tests.dashboard.models import city, odd_town, town
 from tests.dashboard.support import build
 
-_PATIENCE_MS = 25_000
+_PATIENCE_MS = 180_000
 """A search on a new machine has to compile first."""
 
 # As `streamlit run` does, and AppTest does not.

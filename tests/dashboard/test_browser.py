@@ -86,7 +86,7 @@ def test_names_stay_text(visit, expect):
         expect(opened.value.locator("body")).to_contain_text(words)
     opened.value.close()
     go_to(page, "Levels and pressures")
-    expect(page.get_by_test_id("stVegaLiteChart").filter(has_text="Tank _t_<u>")).to_be_visible()
+    expect(main).to_contain_text(text("Tank _t_<u> · margin"))
     expect(main).to_contain_text(text(f'met with profile "{ODD_PROFILE}", without pump {ODD_PUMPS[1]}'))
     settled(page, "The tightest places")
     go_to(page, "Explore")

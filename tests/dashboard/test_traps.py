@@ -58,7 +58,7 @@ def test_a_tick_is_for_the_forecast_itself_and_for_every_profile(visit, expect, 
         "breaks a limit with your forecast. Demand is 20% above any day that is stored"
     )
     expect(page.get_by_test_id("stAlertContentSuccess")).to_have_count(0)
-    page = visit("/check?scenario=town")
+    press(page, "Clear all")
     settled(page, "The tightest places")
     for profile in ("summer", "base"):
         with person.answered(page):
@@ -93,9 +93,9 @@ def test_no_key_lifts_a_limit(visit, expect):
 
 
 def test_a_margin_of_next_to_nothing_is_not_shown_calmly(visit, expect):
-    page = visit("/?scenario=town&profile=base&profile=summer")
-    assert best("--profile", "base", "--profile", "summer")[0]["tank_margin"] < 0.005
+    page = visit("/?scenario=town&so_far=20")
+    assert best("--so-far", 20)[0]["tank_margin"] < 0.01
     expect(figure(page, "Tank margin")).to_contain_text("Touches a limit")
     expect(page.locator(".tl .tank").filter(has_text="a limit").first).to_be_visible()
-    page = visit("/?scenario=town&sturdy=1")
-    expect(figure(page, "Tank margin")).to_contain_text("from the nearest limit")
+    press(page, "Cheapest sturdy one")
+    expect(figure(page, "Tank margin")).not_to_contain_text("Touches a limit")

@@ -1,6 +1,7 @@
 """What EPANET made of one schedule: levels and pressures against their limits, and where they are tightest."""
 
-from collections.abc import Collection, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from pumpdb.api.explain import Explanation
 
 _MOST_DOTTED_JUNCTIONS = 300
+_NEAR = 0.08
+"""Of the map's size: rings that are closer than this share a label."""
 _SHAPES = {"Tank": "square", "Reservoir": "diamond", "Pump": "triangle-right"}
 
 
@@ -50,8 +53,8 @@ def against_limits(
     draw(layers, height=185, alt=f"{what} through the day, against its limits")
 
 
-def network_map(explained: "Explanation", marked: Collection[str]) -> None:
-    """`marked` has the ids of the nodes to ring. The map keeps its proportions at any width."""
+def network_map(explained: "Explanation", marked: Sequence[str]) -> None:
+    """`marked` has the ids of the nodes to ring and number. The map keeps its proportions at any width."""
     nodes = explained.map_nodes
     points = [(node.x, node.y) for node in nodes] + [point for link in explained.map_links for point in link.points]
     (left, right), (low, high) = ((min(axis), max(axis)) for axis in zip(*points, strict=True))
@@ -85,12 +88,24 @@ def network_map(explained: "Explanation", marked: Collection[str]) -> None:
     shape = category("kind", _SHAPES, scale={"range": list(_SHAPES.values())}, legend={"orient": "top"})
     named = {**at(), "tooltip": tips("Place")}
     fixtures = [place for place in places if place["kind"] in _SHAPES]
-    label = {"color": INK, "dy": -20, "fontSize": 12, "fontWeight": "bold"}
+    label = {"color": INK, "dy": -20, "fontSize": 14, "fontWeight": "bold"}
     layers = [
         layer(pipes, "rule", {"color": GREY, "opacity": 0.7}, **at(), **at("2")),
         layer(junctions if len(junctions) <= _MOST_DOTTED_JUNCTIONS else [], "circle", {"color": GREY}, **named),
         layer(fixtures, "point", {"color": LINE, "filled": True, "size": 130, "opacity": 1}, shape=shape, **named),
         layer(rings, "point", {"color": RED, "size": 420, "strokeWidth": 2.5, "opacity": 1}, **named),
-        layer(rings, "text", label, text={"field": "Place"}, **at()),
+        layer(_numbered(rings, marked), "text", label, text={"field": "numbers"}, **at()),
     ]
     draw(layers, height=440, alt="A map of the network, with the tightest places ringed")
+
+
+def _numbered(rings: Sequence[Spec], marked: Sequence[str]) -> list[Spec]:
+    """From the north, so that a shared label stands above all its rings."""
+    labels: list[Spec] = []
+    for ring in sorted(rings, key=lambda ring: -ring["north"]):
+        number, place = marked.index(ring["id"]) + 1, (ring["east"], ring["north"])
+        if near := next((one for one in labels if math.dist(place, (one["east"], one["north"])) < _NEAR), None):
+            near["numbers"] += f", {number}"
+        else:
+            labels.append(ring | {"numbers": str(number)})
+    return labels

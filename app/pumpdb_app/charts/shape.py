@@ -25,6 +25,7 @@ from pumpdb_app.charts import (
 )
 
 _HEIGHT = 235
+_MOST_WIDE_BARS = 10
 _FREE = {"zero": False}
 _KEPT = "datum.label && datum.label + ' kept'"
 
@@ -63,7 +64,7 @@ def cost_against(table: Table, build: Build, title: str) -> None:
         }
         for row in table
     ]
-    whole = all(row["value_from"] == row["value_to"] for row in rows)
+    whole = len(rows) <= _MOST_WIDE_BARS and all(row["value_from"] == row["value_to"] for row in rows)
     axis = {"values": [row["value"] for row in rows], "format": "d"} if whole else {"tickCount": 4}
     place = {
         "x": amount("value", title, scale={**_FREE, "padding": 30 if whole else 8, "nice": False}, axis=axis),
@@ -93,10 +94,24 @@ def usage(table: Iterable[Spec], build: Build) -> None:
             "Pumps on": f"{row['mean_pumps']:.1f} on average, from {row['min_pumps']} to {row['max_pumps']}",
         }
         share = row["running_share"]
-        rows.append({**cell, "row": f"Station {name}: running (%)", "shade": share, "label": f"{100 * share:.0f}"})
+        rows.append(
+            {
+                **cell,
+                "row": f"{words.named('Station', name)}: running (%)",
+                "shade": share,
+                "label": f"{100 * share:.0f}",
+            }
+        )
         if size > 1:
             mean = row["mean_pumps"]
-            rows.append({**cell, "row": f"Station {name}: mean pumps on", "shade": mean / size, "label": f"{mean:.1f}"})
+            rows.append(
+                {
+                    **cell,
+                    "row": f"{words.named('Station', name)}: mean pumps on",
+                    "shade": mean / size,
+                    "label": f"{mean:.1f}",
+                }
+            )
     names = dict.fromkeys(row["row"] for row in rows)
     y = category("row", names, axis={"labelLimit": 220}, scale={"paddingInner": 0.08})
     tooltip = tips("From", "Running", "Pumps on")

@@ -82,8 +82,11 @@ def panel(state: PageState, label: str) -> None:
             st.markdown(words.message(_why_nothing(search, search.solution)))
         with st.container(horizontal=True, vertical_alignment="center"):
             st.button(label, key="start", type="primary", icon=":material/search:", on_click=ask)
-            st.caption("Time limit", width="content")
-            st.segmented_control(
+            limit = st.container(
+                horizontal=True, vertical_alignment="center", wrap=False, gap="xsmall", width="content"
+            )
+            limit.caption("Time limit", width="content")
+            limit.segmented_control(
                 "Time limit",
                 _LIMITS,
                 default=_USUAL_SECONDS,

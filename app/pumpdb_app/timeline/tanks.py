@@ -75,7 +75,7 @@ def planned(plan: DayPlan, periods_run: int, readings: Mapping[str, float]) -> s
             alert = (
                 f"{'▲' if off > 0 else '▼'} {words.margin(abs(off), unit)} {'above' if off > 0 else 'below'} its band"
             )
-            alert, rank = (alert, -abs(off)) if off else ("✓ inside its band", rank)
+            alert, rank = (alert, -abs(off)) if off else ("✓ inside its band", 0)
         tanks.append(_Tank(band=band, path=path, reading=reading, note=note, alert=alert, rank=rank))
     key = "The plan's expected levels. Shaded: the band outside which to re-plan." + " ◆ Measured." * bool(readings)
     return _drawn(plan.day, plan.day.prices, periods_run, first, tanks, key)
