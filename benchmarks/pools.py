@@ -27,7 +27,7 @@ QUESTIONS: dict[str, dict[str, Any]] = {
     "two starts in all": {"filters": Filters(max_total_starts=2)},
     "a pump out": {"filters": Filters(without_pump="111")},
     "a pump out, one start": {"filters": Filters(without_pump="222", max_starts=1)},
-    "none in the dear hours": {"filters": Filters(max_pumps={"17:00-21:00": 0})},
+    "none in the dear hours": {"filters": Filters(max_pumps={"18:00-21:00": 0})},
     "one by day": {"filters": Filters(max_pumps={"07:00-13:00": 1})},
     "one at night": {"filters": Filters(max_pumps={"00:00-06:00": 1})},
     "energy in the afternoon": {"filters": Filters(max_kwh={"13:00-17:00": 2000})},

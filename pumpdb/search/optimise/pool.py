@@ -65,7 +65,7 @@ def explore(
         text = nearest and f"The nearest day is {problem.decisions.text(nearest.table)}. {' '.join(nearest.broken)}"
         return Explored(None, [], f"{text} {nearest.advice()}" if nearest else "")
     cheapest = min(plain.accepted, key=lambda one: one.verdict.cost)
-    questions = standing_questions(problem, cheapest)[share[0] :: share[1]]
+    questions = standing_questions(problem, cheapest, explorer.random)[share[0] :: share[1]]
     while (left := deadline - working_clock()) > 0:
         # Half as many questions again are mixed ones.
         slice_seconds = left / (1.5 * len(questions)) if questions else left

@@ -14,6 +14,7 @@ from pumpdb.network.problem import Problem
 from pumpdb.search.optimise.pursuit import Judged
 
 _EVENING = Window(17 * 3600, 4 * 3600)
+_MARKET_DAYS = 8
 
 
 class Question(NamedTuple):
@@ -24,19 +25,21 @@ class Question(NamedTuple):
     sturdy: bool = False
 
 
-def standing_questions(problem: Problem, cheapest: Judged) -> list[Question]:
+def standing_questions(problem: Problem, cheapest: Judged, random: np.random.Generator) -> list[Question]:
     """The likeliest first. Limits are drawn inwards from what the cheapest schedule does."""
-    ladders = _ladders(problem, cheapest)
+    tariffs = [Question(prices=prices) for prices in _other_tariffs(problem, random)]
+    ladders = [*_ladders(problem, cheapest), tariffs[::3], tariffs[1::3], tariffs[2::3]]
     outages = [Question(Filters(without_pump=station.pumps[0])) for station in problem.stations]
     rungs = [[ladder[rung] for ladder in ladders if rung < len(ladder)] for rung in range(max(map(len, ladders)))]
     return [Question(sturdy=True), *rungs[0], *outages, *(question for rung in rungs[1:] for question in rung)]
 
 
 def mixed_question(problem: Problem, cheapest: Judged, random: np.random.Generator) -> Question:
-    """Two kinds of limit at once, as often as not under prices of a random shape."""
-    ladders = [ladder for ladder in _ladders(problem, cheapest) if ladder and ladder[0].prices is None]
+    """Two kinds of limit at once, more often than not under prices of a random shape."""
+    ladders = [ladder for ladder in _ladders(problem, cheapest) if ladder]
     ladders.append([Question(Filters(without_pump=station.pumps[0])) for station in problem.stations])
-    prices = _random_prices(problem, random) if random.random() < 0.5 else None
+    shapes = [_random_prices(problem, random), _market_prices(problem, random)]
+    prices = shapes[random.integers(2)] if random.random() < 0.6 else None
     filters = Filters()
     for at in random.permutation(len(ladders))[: 2 if prices is None else random.integers(2)]:
         chosen = ladders[at][random.integers(len(ladders[at]))].filters
@@ -46,7 +49,7 @@ def mixed_question(problem: Problem, cheapest: Judged, random: np.random.Generat
 
 
 def _ladders(problem: Problem, cheapest: Judged) -> list[list[Question]]:
-    """Each kind of question, from the mildest to the hardest."""
+    """Each kind of limit, from the mildest to the hardest."""
     table, verdict = cheapest
     network, fleet = problem.network, Fleet(problem.decisions, (), None)
     starts = fleet.pump_starts(table)
@@ -73,8 +76,7 @@ def _ladders(problem: Problem, cheapest: Judged) -> list[list[Question]]:
         fewer = sorted({most - 1, most * 3 // 4, most // 2, 0} - {-1, most}, reverse=True)
         ladders.append([Filters(max_pumps={str(window): pumps}) for pumps in fewer])
         ladders.append([Filters(max_kwh={str(window): kwh * share}) for share in (0.85, 0.6, 0.3) if kwh])
-    tariffs = [Question(prices=prices) for prices in _other_tariffs(problem)]
-    return [*([Question(filters) for filters in ladder] for ladder in ladders), tariffs[::2], tariffs[1::2]]
+    return [[Question(filters) for filters in ladder] for ladder in ladders]
 
 
 def _clocks(problem: Problem) -> list[int]:
@@ -92,20 +94,28 @@ def _dearest_window(problem: Problem) -> Window:
     return Window(_clocks(problem)[first] % DAY_SECONDS, min(seconds, DAY_SECONDS))
 
 
-def _other_tariffs(problem: Problem) -> Iterator[Floats]:
-    """Flat, a solar trough, two peaks, cheap nights, and the scenario's own at other hours."""
+def _other_tariffs(problem: Problem, random: np.random.Generator) -> Iterator[Floats]:
+    """Flat, cheap nights, some days of a power market, and the scenario's own at other hours."""
     own, hours = problem.opening_prices, np.array(_clocks(problem)) % DAY_SECONDS / 3600
     mean = float(abs(own).mean()) or 1.0
-
-    def bump(hour: float, width: float) -> Floats:
-        return np.exp(-((((hours - hour + 12) % 24 - 12) / width) ** 2))
-
     yield np.full(len(own), mean)
-    yield mean * (1 - 0.9 * bump(13, 3) + bump(19, 2))
-    yield mean * (0.6 + bump(8, 2) + 1.2 * bump(18.5, 2.5))
     yield mean * np.where((hours < 7) | (hours >= 23), 0.5, 1.25)
+    yield from (_market_prices(problem, random) for _ in range(_MARKET_DAYS))
     if np.ptp(own):
         yield from (np.roll(own, round(shift * len(own) / 24)) for shift in (2, -2, 12, -6, 6))
+
+
+def _market_prices(problem: Problem, random: np.random.Generator) -> Floats:
+    """A morning peak, a solar trough and an evening peak, each of a random hour, width and height."""
+    hours = np.array(_clocks(problem)) % DAY_SECONDS / 3600
+
+    def bump(earliest: float, latest: float, widest: float) -> Floats:
+        apart = (hours - random.uniform(earliest, latest) + 12) % 24 - 12
+        return np.exp(-((apart / random.uniform(widest / 2, widest)) ** 2))
+
+    peaks = random.uniform(0, 1.5) ** 2 * bump(6, 9, 2.5) + random.uniform(0.3, 2) * bump(17, 20, 3.5)
+    trough = min(random.uniform(0, 1.5), 1) * bump(11, 14, 4.5)
+    return (float(abs(problem.opening_prices).mean()) or 1.0) * (1 + peaks - trough)
 
 
 def _random_prices(problem: Problem, random: np.random.Generator) -> Floats:

@@ -33,7 +33,7 @@ def test_the_questions_span_every_filter_each_station_and_other_tariffs():
     problem = problem_of(town(stations=[{"pumps": ["111", "222"]}, {"pumps": ["333"]}], horizon={}, profiles=[]))
     table = problem.decisions.parse("121211110022222121000111/000000000000000000000000")
     cheapest = Judged(table, Judge(problem).verdict(table))
-    questions = standing_questions(problem, cheapest)
+    questions = standing_questions(problem, cheapest, np.random.default_rng(0))
     asked = {name for one in questions for name, value in vars(one.filters).items() if value not in (None, ())}
     assert asked == set(vars(questions[0].filters)) - {"so_far"}
     assert {one.filters.without_pump for one in questions} == {(), ("111",), ("333",)}
