@@ -6,7 +6,10 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-TOPICS = ("builds", "neighbours", "exactness", "lookups", "dashboard", "optima", "engines", "assembly")
+TOPICS = (
+    *("builds", "build_speed", "neighbours", "exactness", "lookups", "dashboard"),
+    *("optima", "first_run", "engines", "whole_days", "assembly"),
+)
 
 
 def main() -> None:

@@ -67,7 +67,7 @@ def robust_row(workspace, name):
         began = time.perf_counter()
         pumpdb.build(scenario, warehouse=root)
         seconds = time.perf_counter() - began
-        (tried,) = pumpdb.Warehouse(root).sql("SELECT sum(tried)::BIGINT AS n FROM search_stats")["n"].to_pylist()
+        ((tried,),) = pumpdb.Warehouse(root).sql("SELECT sum(tried)::BIGINT FROM search_stats").rows
         figures.append((seconds, seconds / tried))
     (plain_seconds, plain_each), (seconds, each) = figures
     return Row(
