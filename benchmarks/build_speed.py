@@ -24,8 +24,8 @@ def measure(workspace: Path, turn_seconds: float | None = 15.0, scenario: str = 
         return [Row(f"`build {scenario}` against the release", "", f"this is no clone that has {RELEASE}", None)]
     rows, seconds = {release: 0, HERE: 0}, {release: 0.0, HERE: 0.0}
     for code in rows:
-        # Untimed: this compiles.
-        _build(code, "anytown-paper-1", scratch, None)
+        # Untimed: this compiles, and must be large enough to write zone maps.
+        _build(code, "anytown-paper-2", scratch, None)
     for code in (release, HERE, HERE, release) if turn_seconds else (release, HERE):
         found, spent = _build(code, scenario, scratch, turn_seconds)
         rows[code], seconds[code] = rows[code] + found, seconds[code] + spent
