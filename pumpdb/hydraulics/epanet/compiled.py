@@ -8,6 +8,7 @@ from typing import Any
 from numba import typeof
 from numba.extending import register_jitable
 
+from pumpdb.core.compiling import InnerCompiler
 from pumpdb.core.jit import is_compiled, kernel
 from pumpdb.hydraulics.epanet import checks, resume, stepping
 from pumpdb.hydraulics.epanet.arrays import ToolkitProject
@@ -16,7 +17,7 @@ from pumpdb.network.model import Floats
 for _module in (checks, stepping, resume):
     for _, _function in getmembers(_module, isfunction):
         if _function.__module__ == _module.__name__:
-            register_jitable(_nrt=False, error_model="numpy")(_function)
+            register_jitable(_nrt=False, error_model="numpy", pipeline_class=InnerCompiler)(_function)
 
 
 @kernel
