@@ -78,6 +78,9 @@ def measure(workspace: Path) -> Iterator[Row]:
         yield Row("dashboard: a filter change repaints", "", f"not measured: {NO_BROWSER}", None)
         return
     warehouse = _stocked(workspace / "net6")
+    if not warehouse.best("net6", relax=False):
+        yield Row("dashboard: a filter change repaints", "", "not measured: the Net6 pool is empty", None)
+        return
     changes = {"anytown": DEMO_CHANGES, "net6": tuple(_pool_changes(warehouse))}
     about = {"anytown": "the demo", "net6": f"a Net6 pool of {warehouse.describe('net6').schedules:,}"}
     for searching in (False, True):

@@ -29,7 +29,7 @@ def answer_with(show: Callable[[PageState, Proposal], None]) -> None:
     except PumpdbError:
         _head("This cannot be answered", state)
         raise
-    if choices.unconfirmed and state.periods_run:
+    if choices.unconfirmed:
         st.empty()
         _head(f"What ran until {words.clock_after(state.build, state.periods_run)}?", state)
         history.ask_what_ran(state)

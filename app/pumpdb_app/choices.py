@@ -109,6 +109,10 @@ def with_link(choices: Choices, link: Link, build: Build) -> tuple[Choices, list
                 choices = replace(choices, **{name: value})
         except InputError as error:
             faults.append(str(error))
+    if not choices.filters.so_far:
+        # Levels that have lost their time would pass for those at the start of the day.
+        lost = any(name.replace("-", "_") == "so_far" for name in link)
+        choices = replace(choices, unconfirmed=False, level=() if lost else choices.level)
     return choices, faults
 
 

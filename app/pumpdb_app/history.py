@@ -83,6 +83,6 @@ def origin(state: PageState) -> str:
 
 def ask_what_ran(state: PageState) -> None:
     """With no plan to take them from, there is no answer until the operator has entered them."""
-    st.markdown("No plan was in force to take this from. Click each box until it shows how many pumps ran.")
+    st.markdown("These hours do not come from a plan in force. Click each box until it shows how many pumps ran.")
     show_timeline(state)
     st.button("This is what ran", key="confirm", type="primary", on_click=change, kwargs={"unconfirmed": False})

@@ -76,7 +76,8 @@ def on_safety(state: PageState, proposal: Proposal, headroom: Headroom | None) -
         return Notice("warning", "This may be fragile.", text, ("Measure the headroom", measure))
     if headroom.fragile:
         return Notice("warning", "Fragile.", f"{before} {words.fragility(headroom)}", _way_to_sturdy(state, proposal))
-    text = f"It keeps every limit with {headroom.more_percent:.1f}% more demand, or {headroom.less_percent:.1f}% less."
+    more, less = headroom.more_percent, headroom.less_percent
+    text = f"Levels and pressures hold with {more:.1f}% more demand, or {less:.1f}% less."
     calm = not proposal.cautions and before.strip() == _forecast(state)
     return Notice("success" if calm else "warning", "Sturdy.", f"{before} {text}")
 

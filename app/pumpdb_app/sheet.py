@@ -20,8 +20,8 @@ p, ul { margin: 3px 0 } ul { padding-left: 16px } .limits { columns: 2 } li { br
 table { width: 100%; border-collapse: collapse; margin-bottom: 6px; font-variant-numeric: tabular-nums }
 tr, .tanks { break-inside: avoid } thead th { border-bottom: 1.5px solid black }
 th, td { text-align: left; vertical-align: top; padding: 2px 6px 2px 0; border-bottom: 1px solid #bbb }
-tbody th, td.level { white-space: nowrap } td small { font-size: 10px } .tanks td { font-size: 9.5px; padding: 1px 0 }
-.tanks td small { font-size: 8.5px } .tanks th { font-size: 9.5px; padding: 1px 4px 1px 0 }
+tbody th, td.level { white-space: nowrap } td small { font-size: 10px } .tanks td { font-size: 9.5px; padding: 0 }
+.tanks td small { font-size: 8.5px } .tanks th { font-size: 9.5px; padding: 0 4px 0 0 }
 .id { display: inline-block }
 .tl { font-size: 11.5px; --name: 120px } .tl .track { min-height: 25px } .tl .alert { border: 0; padding: 0 }
 """

@@ -111,9 +111,12 @@ def lift(**changes: Any) -> None:
 
 
 def change_scenario(name: str, profiles: list[str]) -> None:
-    """Limits and prices come along. If one does not fit the new scenario, the next run says so."""
+    """Limits and prices come along. If one does not fit the new scenario, the next run says so.
+
+    The hours already run were another scenario's, so they must be confirmed, and the levels entered again.
+    """
     kept = tuple(one for one in current().profile if one in profiles)
-    change(scenario=name, profile=kept, show=None, plan=None)
+    change(scenario=name, profile=kept, show=None, plan=None, level=(), unconfirmed=bool(current().filters.so_far))
     st.session_state["carried"] = current().link()
 
 

@@ -27,6 +27,8 @@ LABELS = {
     "levels": "Measured levels",
 }
 
+_NO_SUPPLY = -10_000
+"""EPANET gives a junction that nothing can reach a pressure of minus millions."""
 _OPTION = re.compile("--(" + "|".join(name.replace("_", "-") for name in LABELS) + r")\b")
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Streamlit makes emoji, icons, arrows and links of these after the escapes are undone. An unseen joiner parts them.
@@ -65,6 +67,8 @@ def _with_currency(digits: str, sign: str, currency: str) -> str:
 
 def margin(value: float, unit: str) -> str:
     """A small margin keeps its millimetres, so that it does not read as none."""
+    if value < _NO_SUPPLY:
+        return "no supply"
     return f"{value:z,.{3 if abs(value) < 0.1 else 2}f} {unit}" if math.isfinite(value) else "no limit"
 
 

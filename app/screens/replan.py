@@ -27,6 +27,9 @@ def take_over(state: PageState, plan: DayPlan) -> None:
     if choices.demand_charge is not None or charge == state.build.demand_charge:
         charge = choices.demand_charge  # type: ignore[assignment]
     profiles = () if plan.forecast and len(plan.profiles) == 1 else tuple(one for one in names if one in plan.profiles)
+    if profiles == (names[0],):
+        # The default need not be chosen, and a forecast is then free to take whichever profile is nearest.
+        profiles = ()
     change(
         plan=plan.id,
         filters=replace(Filters(**filters), so_far=ours.so_far),

@@ -134,6 +134,7 @@ def test_a_forecast_chooses_the_nearest_profile_and_is_then_tried_itself(tmp_pat
     [notice] = notices(app)
     assert notice.startswith("**This breaks a limit with your forecast.** Demand is 20% above any day that is stored.")
     assert figures(app)["Demand headroom"] == "None"
+    assert figures(app)["Pressure margin"] == "no supply"
 
 
 def test_the_headroom_under_a_forecast_is_the_forecasts(root):
@@ -246,6 +247,8 @@ def test_choices_follow_the_operator_through_every_page():
 def test_limits_come_along_to_another_scenario_or_are_named():
     app = ran(opened(profile="summer", min_pressure_margin="0.25").selectbox(key="scenario").select("capped"))
     assert_answers(app, best("--min-pressure-margin", 0.25, scenario="capped"))
+    app = ran(opened(so_far="11", level="65=68").selectbox(key="scenario").select("capped"))
+    assert (said(app.header), "level" in app.query_params) == ("What ran until 04:00?", False)
     app = ran(opened(without_pump="111").selectbox(key="scenario").select("city"))
     assert said(app.header) == "Some of your choices do not fit this scenario"
     assert '"111" is not a scheduled pump' in said(app.error)

@@ -76,7 +76,8 @@ def test_a_dashboard_that_only_looks_up_shows_the_plan_and_changes_nothing(visit
 def test_at_noon_a_pump_has_tripped_and_the_tanks_are_off_plan(visit, expect, site):
     stored = Warehouse(site.warehouse)
     plan = pumpdb.put_in_force(stored, "town", best()[0]["schedule"])
-    levels, filters = {"65": 68.2, "165": 68.1, "265": 68.0}, Filters(so_far=plan.schedule[:6], without_pump="111")
+    levels, asked = {"65": 68.2, "165": 68.1, "265": 68.0}, {"so_far": plan.schedule[:6], "without_pump": "111"}
+    filters = Filters(**asked)
     [expected] = pumpdb.solve(stored.scenario("town"), filters=filters, levels=levels, workers=1)
     page = visit("/replan?scenario=town")
     settled(page, "Choose the time")
@@ -107,6 +108,10 @@ def test_at_noon_a_pump_has_tripped_and_the_tanks_are_off_plan(visit, expect, si
     person.put_in_force(page)
     new = stored.plan_in_force("town")
     assert (new.schedule, new.measured_levels, new.filters) == (expected.schedule, levels, filters)
+    with page.expect_download() as download:
+        button(page, "Switching list").click()
+    exported = pumpdb.export_schedule(stored, "town", new.schedule, kind="csv", levels=levels, **asked)
+    assert download.value.path().read_bytes() == exported.content
 
 
 def test_tomorrows_prices_have_come(visit, expect, tmp_path):

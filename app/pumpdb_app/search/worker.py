@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
@@ -14,6 +15,8 @@ QUESTION, PROGRESS, STOP, RESULT = "question", "progress", "stop", "result"
 
 
 def main(folder: Path, dashboard: psutil.Process) -> None:
+    # Ctrl-C in the terminal is for the dashboard. This process ends when that has.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     with suppress(psutil.Error):
         psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10))
     stopping = threading.Event()
