@@ -1,4 +1,4 @@
-"""`python -m benchmarks [TOPIC...]` runs the benchmarks and prints the table of docs/benchmarks.md."""
+"""`python -m benchmarks [TOPIC...]` prints each figure against its mark, and exits with 1 if any is missed."""
 
 import argparse
 import sys
@@ -7,8 +7,9 @@ from importlib import import_module
 from pathlib import Path
 
 TOPICS = (
-    *("builds", "build_speed", "neighbours", "exactness", "lookups", "dashboard"),
-    *("optima", "first_run", "engines", "whole_days", "assembly"),
+    *("optimiser", "genetic", "new_user", "pools", "choices", "closed_loop"),
+    *("optima", "builds", "build_speed", "neighbours", "exactness"),
+    *("engines", "whole_days", "assembly", "first_run", "lookups", "dashboard"),
 )
 
 

@@ -1,6 +1,6 @@
 """What a pool is worth: against a full build where there can be one, and against `solve` where there cannot.
 
-`python -m benchmarks.pools --minutes 10` gives the large network the time for which its marks are set.
+`python -m benchmarks.pools --minutes 2` gives the large network less than the time for which its marks are set.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from pumpdb.scenario.model import Scenario, SearchOptions
 
 SMALL, LARGE = "anytown-2", SHARED / "cases" / "large" / "d-town-controls.toml"
 MARK_MINUTES, MARK_ROWS, MARK_PERCENT = 10, 5000, 2
+SOLVE_SECONDS = 20.0
 
 _SOLAR = [0.3, 0.3, 0.35, 0.25, 0.1, 0.05, 0.05, 0.2, 0.5, 0.6, 0.4, 0.3]
 _TWO_PEAKS = [0.15, 0.12, 0.15, 0.5, 0.55, 0.25, 0.2, 0.3, 0.6, 0.7, 0.3, 0.2]
@@ -44,8 +45,8 @@ QUESTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def measure(workspace: Path, minutes: float = 1.0, solve_seconds: float = 5.0) -> list[Row]:
-    return [against_full_build(workspace), *large_pool(workspace, minutes, solve_seconds)]
+def measure(workspace: Path) -> list[Row]:
+    return [against_full_build(workspace), *large_pool(workspace, MARK_MINUTES, SOLVE_SECONDS)]
 
 
 def against_full_build(workspace: Path, minutes: float = 1.0) -> Row:
@@ -97,8 +98,8 @@ def _pool(workspace: Path, scenario: Scenario, minutes: float) -> tuple[pumpdb.W
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.pools")
-    parser.add_argument("--minutes", type=float, default=1.0, help=f"for the pool of {LARGE.stem}")
-    parser.add_argument("--solve-seconds", type=float, default=5.0, help="for each pump out that the pool lacks")
+    parser.add_argument("--minutes", type=float, default=MARK_MINUTES, help=f"for the pool of {LARGE.stem}")
+    parser.add_argument("--solve-seconds", type=float, default=SOLVE_SECONDS, help="for each pump out that the pool lacks")
     parser.add_argument("--only", choices=["small", "large"])
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="pumpdb-benchmarks-") as scratch:
