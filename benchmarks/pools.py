@@ -99,7 +99,9 @@ def _pool(workspace: Path, scenario: Scenario, minutes: float) -> tuple[pumpdb.W
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.pools")
     parser.add_argument("--minutes", type=float, default=MARK_MINUTES, help=f"for the pool of {LARGE.stem}")
-    parser.add_argument("--solve-seconds", type=float, default=SOLVE_SECONDS, help="for each pump out that the pool lacks")
+    parser.add_argument(
+        "--solve-seconds", type=float, default=SOLVE_SECONDS, help="for each pump out that the pool lacks"
+    )
     parser.add_argument("--only", choices=["small", "large"])
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="pumpdb-benchmarks-") as scratch:

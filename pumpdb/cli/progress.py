@@ -12,6 +12,8 @@ from pumpdb.cli.common import note, printable
 if TYPE_CHECKING:
     from pumpdb.batch.reports import BuildResult, Listener, Progress
 
+_BRIEF_SECONDS = 2.0
+"""Of a search that is over sooner, only the result is logged."""
 _LOG_SECONDS = 10.0
 _LOG_SHARE = 0.1
 """Lines grow further apart as a search goes on, so that a night's log stays short."""
@@ -29,14 +31,23 @@ def shown_progress() -> Iterator["Listener"]:
 class _Log:
     def __init__(self) -> None:
         self._began = self._due = 0.0
-        self._searching = False
+        self._stage = ""
 
     def __call__(self, progress: "Progress") -> None:
         lines, now = _news(progress), time.monotonic()
-        if progress.stage == "searching" and not self._searching:
-            self._began, self._due = now, now + _LOG_SECONDS / 5
-        self._searching = progress.stage == "searching"
-        if self._searching and now >= self._due:
+        begins, self._stage = progress.stage != self._stage, progress.stage
+        if begins and progress.stage == "searching":
+            self._began, self._due = now, now + _BRIEF_SECONDS
+        if (
+            begins
+            and progress.stage in ("verifying", "stressing")
+            and self._began
+            and now > self._began + _BRIEF_SECONDS
+        ):
+            lines.append(f"{_name(progress)}: {_detail(progress)}")
+        if progress.stage == "done":
+            self._began = 0.0
+        if progress.stage == "searching" and now >= self._due:
             self._due = now + max(_LOG_SECONDS, _LOG_SHARE * (now - self._began))
             lines.append(f"{_name(progress)}: {progress.fraction:.0%} searched, {_detail(progress)}")
         # A log on a disk that has filled, or a terminal that has gone, is no reason to give up a build.

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -27,8 +27,8 @@ __all__ = ["NEAR_FT", "Breach", "Judge", "Snapshot", "Table", "Verdict"]
 Table = Sequence[Sequence[int]] | Ints
 """A schedule's digits, by row of `Decisions` and then by period."""
 
-# About what it costs in CPU time to start using compiled code. A judge runs plain Python until it has spent as much.
-_LOAD_SECONDS, _IMPORT_SECONDS, _COMPILE_SECONDS = 0.1, 1.0, 10.0
+# About what it costs in CPU time to start using compiled code. Judges run plain Python until they have spent as much.
+_LOAD_SECONDS, _IMPORT_SECONDS, _COMPILE_SECONDS = 0.1, 1.0, 6.0
 
 
 class Snapshot(NamedTuple):
@@ -58,6 +58,9 @@ class Judge:
     those of the problem's history, or else `so_far`.
     """
 
+    _spent_seconds: ClassVar[float] = 0.0
+    """By all judges of the process together."""
+
     def __init__(
         self, problem: Problem, *, compiled: bool | None = None, without: Sequence[str] = (), so_far: str | None = None
     ) -> None:
@@ -68,7 +71,6 @@ class Judge:
         self._compiled = compiled
         self._projects = Projects(problem)
         self._allowed_loss_ft3 = allowed_loss_ft3(problem)
-        self._spent_seconds = 0.0
 
     def verdict(self, counts: Table) -> Verdict:
         """Judge a schedule, on the days of `[robust]` too. A run stops once a limit is plainly broken."""
@@ -100,7 +102,7 @@ class Judge:
                 run_day(project, settings, NEAR_FT * self.problem.network.units.length_per_ft)
                 if not project.readings.run[0]["unbalanced"]:
                     break
-            self._spent_seconds += time.thread_time() - began
+            Judge._spent_seconds += time.thread_time() - began
             return read_verdict(self.problem, project, switching, self._allowed_loss_ft3 * demand_factor, damped=damped)
 
     def _scale_demands(self, project: ToolkitProject, factor: float) -> None:
