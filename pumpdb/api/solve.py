@@ -26,6 +26,7 @@ from pumpdb.network.bind import bind
 from pumpdb.network.history import with_history
 from pumpdb.network.measured import measured_levels
 from pumpdb.network.problem import Problem
+from pumpdb.query.asked import with_allowed_starts
 from pumpdb.query.series import Series, notes_of, with_tariff
 from pumpdb.scenario.model import Scenario
 from pumpdb.search.constraints import Constraints, sturdy_problem
@@ -83,6 +84,7 @@ def solve(
     options.deadline(time_limit_seconds)
     seconds, began = DEFAULT_SECONDS if time_limit_seconds is None else time_limit_seconds, working_clock()
     scenario, filters = with_tariff(options.as_scenario(scenario), tariff, demand_charge), filters or Filters()
+    scenario = with_allowed_starts(scenario, filters)
     problem = bind(scenario, scenario.profile(profile))
     notes = [*dict.fromkeys([*scenario.notes, *notes_of(tariff)]), *cautions.on_problem(problem)]
     if levels is not None and levels != {}:

@@ -181,3 +181,16 @@ def test_a_tree_too_large_to_search_that_ends_early_proves_that_none_exists(monk
     solution = pumpdb.solve(town(profiles=[{"name": "drought", "demand_scale": 4}]), time_limit_seconds=600)
     assert (len(solution), solution.proven) == (0, True)
     assert 'With every pump on all day too, tank(s) "65", "165"' in solution.notes[-1]
+
+
+def test_the_pumps_that_are_left_may_be_allowed_more_starts_as_in_a_lookup(tmp_path):
+    scenario = town(
+        limits={"max_starts": 1, "end_level": "free"},
+        tariff={"prices": [0.1, 0.9] * 12},
+        profiles=[{"initial_levels": {"*": 68}}],
+    )
+    filters = pumpdb.Filters(without_pump=["222", "333"], max_starts=3)
+    pumpdb.build(scenario, warehouse=tmp_path)
+    stored = pumpdb.Warehouse(tmp_path).best("anytown", filters=filters)[0]
+    assert stored.max_starts > 1
+    assert pumpdb.solve(scenario, filters=filters)[0].schedule == stored.schedule
