@@ -1,4 +1,4 @@
-"""Enumerate every feasible pump schedule of an EPANET model, store them, and query them.
+"""Find cheap, feasible pump schedules for an EPANET model, store them, and query them.
 
 Names load on first use, so that a lookup never pays for importing Numba, WNTR or EPANET.
 """

@@ -24,7 +24,8 @@ def compile_native():
 def compile_the_rest():
     """The kernels of the search and the store are ready by the time that the other process needs them."""
     build("epanet")
-    pumpdb.solve(scenario(search={"method": "optimise"}), time_limit_seconds=1)
+    for engine in ("native", "epanet"):
+        pumpdb.solve(scenario(), method="optimise", engine=engine, time_limit_seconds=1)
 
 
 if __name__ == "__main__":

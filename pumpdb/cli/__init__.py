@@ -102,7 +102,7 @@ def _pumpdb(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Enumerate every feasible pump schedule of an EPANET model, store them, and query them.
+    """Find cheap, feasible pump schedules for an EPANET model, store them, and query them.
 
     Exit status: 0 done, 1 failed, 2 bad input, 3 nothing matches or the schedule is infeasible.
 
