@@ -31,6 +31,13 @@ def plan_link(state: PageState) -> None:
         )
 
 
+def find_link(state: PageState) -> None:
+    """The way on from a page that needs a plan and has none."""
+    st.page_link(
+        "screens/find.py", label="Find a schedule", icon=":material/arrow_forward:", query_params=state.choices.link()
+    )
+
+
 def titled(title: str, context: str) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall", key="heading"):
         st.header(words.plain(title), anchor=False, width="content")

@@ -103,12 +103,7 @@ def show() -> None:
     if not plans:
         summary.heading("No plan is in force", state)
         st.markdown("Find a schedule, and click **Put in force**. It then stays here for every shift.")
-        st.page_link(
-            "screens/find.py",
-            label="Find a schedule",
-            icon=":material/arrow_forward:",
-            query_params=state.choices.link(),
-        )
+        summary.find_link(state)
         return
     place = 0
     if plans[1:]:

@@ -92,12 +92,7 @@ def show() -> None:
         st.markdown(
             "A re-plan starts from a plan in force for this build. Find a schedule, and click **Put in force**."
         )
-        st.page_link(
-            "screens/find.py",
-            label="Find a schedule",
-            icon=":material/arrow_forward:",
-            query_params=state.choices.link(),
-        )
+        summary.find_link(state)
         return
     if state.choices.plan != plan.id:
         take_over(state, plan)
